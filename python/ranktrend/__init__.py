@@ -1,0 +1,1 @@
+"""Rank tests for trends across ordered groups, at genome scale."""

@@ -1,0 +1,28 @@
+//! The Python binding: convert, release the GIL, call the core, map errors.
+
+// PyO3 hands arguments over by value.
+#![allow(clippy::needless_pass_by_value)]
+
+mod plink;
+mod run;
+mod text;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    add_part(module, "plink", plink::register)?;
+    add_part(module, "text", text::register)
+}
+
+/// Adds a submodule, whose stubs are in `_core/<name>.pyi`.
+fn add_part(
+    module: &Bound<'_, PyModule>,
+    name: &str,
+    register: fn(&Bound<'_, PyModule>) -> PyResult<()>,
+) -> PyResult<()> {
+    let part = PyModule::new(module.py(), name)?;
+    register(&part)?;
+    module.add_submodule(&part)
+}

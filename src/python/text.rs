@@ -1,0 +1,7 @@
+//! Binds the parser of delimited text.
+
+use pyo3::prelude::*;
+
+pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+    Ok(())
+}
