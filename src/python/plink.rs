@@ -1,7 +1,137 @@
-//! Binds the readers of PLINK 1 files.
+//! Binds the readers of PLINK files.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
 
 use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyList};
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use super::run::run;
+use crate::plink::{self, Cursor, Filter, Samples, Text};
+
+/// A mapped .bed file, which the scan decodes.
+#[pyclass(frozen, module = "ranktrend._core.plink")]
+pub struct Bed(pub plink::Bed);
+
+#[pymethods]
+impl Bed {
+    #[new]
+    fn new(py: Python<'_>, path: PathBuf, n_samples: usize, n_variants: usize) -> PyResult<Self> {
+        run(py, 1, None, |_| {
+            plink::Bed::open(path, n_samples, n_variants)
+        })
+        .map(Self)
+    }
+
+    #[getter]
+    fn n_samples(&self) -> usize {
+        self.0.n_samples()
+    }
+
+    #[getter]
+    fn n_variants(&self) -> usize {
+        self.0.n_variants()
+    }
+
+    fn record(&self, variant: usize) -> PyResult<&[u8]> {
+        if variant >= self.0.n_variants() {
+            return Err(pyo3::exceptions::PyIndexError::new_err(variant));
+        }
+        Ok(self.0.record(variant))
+    }
+}
+
+/// A byte offset and a record number.
+type Place = (usize, usize);
+
+/// The wanted variants of a .bim or .pvar file.
+#[pyclass(frozen, module = "ranktrend._core.plink")]
+struct VariantList {
+    list: plink::VariantList,
+    filter: Filter,
+}
+
+#[pyclass(frozen, get_all, module = "ranktrend._core.plink")]
+struct Survey {
+    n_records: usize,
+    n_wanted: usize,
+    n_excluded: usize,
+    multiallelic: bool,
+    chromosomes: Vec<String>,
+    run_starts: Vec<Place>,
+}
+
+#[pymethods]
+impl VariantList {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        path: PathBuf,
+        region: Option<(Vec<String>, i64, i64)>,
+        ids: Option<Vec<String>>,
+    ) -> PyResult<Self> {
+        run(py, 1, None, |_| {
+            let list = plink::VariantList::new(Text::open(&path)?)?;
+            let filter = Filter {
+                region: region
+                    .map(|(names, first, last)| (names.into_iter().collect(), first..=last)),
+                ids: ids.map(FromIterator::from_iter),
+            };
+            Ok(Self { list, filter })
+        })
+    }
+
+    #[pyo3(signature = (run_length = NonZeroUsize::MAX))]
+    fn survey(&self, py: Python<'_>, run_length: NonZeroUsize) -> PyResult<Survey> {
+        let found = run(py, 1, None, |control| {
+            self.list.survey(&self.filter, run_length, control)
+        })?;
+        Ok(Survey {
+            n_records: found.n_records,
+            n_wanted: found.n_wanted,
+            n_excluded: found.n_excluded,
+            multiallelic: found.multiallelic,
+            chromosomes: found.chromosomes,
+            run_starts: found
+                .run_starts
+                .iter()
+                .map(|at| (at.offset, at.record))
+                .collect(),
+        })
+    }
+
+    fn read<'py>(
+        &self,
+        py: Python<'py>,
+        place: Place,
+        count: usize,
+    ) -> PyResult<(Bound<'py, PyBytes>, Place)> {
+        let (offset, record) = place;
+        let (rows, next) = run(py, 1, None, |control| {
+            self.list
+                .read(Cursor { offset, record }, count, &self.filter, control)
+        })?;
+        Ok((
+            PyBytes::new(py, rows.as_bytes()),
+            (next.offset, next.record),
+        ))
+    }
+}
+
+#[pyfunction]
+fn read_samples(
+    py: Python<'_>,
+    path: PathBuf,
+) -> PyResult<(Bound<'_, PyList>, Option<Bound<'_, PyList>>)> {
+    let text = run(py, 1, None, |_| Text::open(&path))?;
+    let samples = run(py, 1, None, |control| Samples::parse(&text, control))?;
+    let family_ids = samples.family_ids.map(|ids| PyList::new(py, ids));
+    Ok((PyList::new(py, samples.ids)?, family_ids.transpose()?))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Bed>()?;
+    module.add_class::<Survey>()?;
+    module.add_class::<VariantList>()?;
+    module.add_function(wrap_pyfunction!(read_samples, module)?)
 }

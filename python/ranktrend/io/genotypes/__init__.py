@@ -1,0 +1,42 @@
+"""Streams the calls of PLINK 1, PLINK 2, VCF and BCF files, a block of variants at a time."""
+
+import os
+from pathlib import Path
+
+from ranktrend._core import plink as _core_plink
+from ranktrend.errors import InputError
+from ranktrend.io.genotypes._calls import MISSING
+from ranktrend.io.genotypes._file import Block, GenotypeFile, Part
+from ranktrend.io.genotypes._paths import find_files, is_genotype_path
+from ranktrend.io.genotypes._pgen import PgenFile
+from ranktrend.io.genotypes._plink import BedFile
+from ranktrend.io.genotypes._query import GenotypeQuery, normalise_chromosome
+from ranktrend.io.genotypes._vcf import VcfFile
+
+Bed = _core_plink.Bed
+
+__all__ = [
+    "MISSING",
+    "Bed",
+    "Block",
+    "GenotypeFile",
+    "GenotypeQuery",
+    "Part",
+    "is_genotype_path",
+    "normalise_chromosome",
+    "open_genotypes",
+]
+
+
+def open_genotypes(
+    path: str | os.PathLike[str], query: GenotypeQuery | None = None
+) -> GenotypeFile:
+    """Open a genotype file or a PLINK prefix, and check all that can be checked at once."""
+    if "://" in os.fspath(path):
+        raise InputError(f"{path} is a URL, but genotypes are read from local files; download it")
+    try:
+        files = find_files(Path(path).expanduser())
+        reader = {".bed": BedFile, ".pgen": PgenFile}.get(files[0].suffix.lower(), VcfFile)
+        return reader(files, query or GenotypeQuery())
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from error

@@ -1,0 +1,148 @@
+"""What the readers of every format offer."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ranktrend._core import plink
+from ranktrend.errors import InputError, examples, warn
+from ranktrend.io.genotypes._query import GenotypeQuery
+
+VARIANT_SCHEMA = pl.Schema(
+    {
+        "order": pl.UInt64(),
+        "variant": pl.String(),
+        "chrom": pl.String(),
+        "pos": pl.Int64(),
+        "effect_allele": pl.String(),
+        "other_allele": pl.String(),
+    }
+)
+MAX_BLOCK_VARIANTS = 65_536
+_BLOCK_STEP = 512
+_BLOCK_BYTES = 64 * 2**20
+# Calls are converted this many at a time, which stays in cache and lets Ctrl-C through.
+_BATCH_CALLS = 2**17
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some variants and their calls.
+
+    `calls` has a row for each row of `variants` and a column for each sample of the file, and holds
+    counts of the effect allele or -9. Or it is a whole .bed file, and `order` numbers its records.
+    """
+
+    variants: pl.DataFrame
+    calls: "NDArray[np.int8] | plink.Bed"
+    fraction_done: float | None = None
+    """How much of the file, or of the part, has been read once this block is done."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """Numbers `start` up to `stop` among the variants that match a query, and where they begin."""
+
+    start: int
+    stop: int
+    offset: int = 0
+    """PLINK: the byte of the .bim or .pvar at which the first variant's line starts."""
+    record: int = 0
+    """PLINK: that variant's number in the whole file."""
+    chrom: str = ""
+    """VCF: the first variant's chromosome."""
+    pos: int = 0
+    """VCF: its position."""
+    skip: int = 0
+    """VCF: how many variants at that position belong to earlier parts."""
+
+
+class GenotypeFile(ABC):
+    """An open genotype file. Its pickle is small: samples are read again if they are asked for."""
+
+    n_variants: int | None
+    """The variants that match the query, if that is cheaply known."""
+    chromosomes: list[str]
+    """The names seen so far, as written, whether or not they match the query."""
+
+    def __init__(self, files: list[Path], query: GenotypeQuery) -> None:
+        self.path = files[0]
+        self.files = files
+        self.query = query
+        self._sizes = {file: file.stat().st_size for file in files}
+        self._warned: set[str] = set()
+        self.n_samples = len(self.ids)
+
+    @property
+    def ids(self) -> list[str]:
+        """Each sample's IID."""
+        return self._samples[0]
+
+    @property
+    def family_ids(self) -> list[str] | None:
+        """Each sample's FID, if the file has them."""
+        return self._samples[1]
+
+    @abstractmethod
+    def parts(self, variants_per_part: int) -> list[Part]:
+        """Split the matching variants, in file order, into parts that can be read apart."""
+
+    @abstractmethod
+    def blocks(self, part: Part | None = None) -> Iterator[Block]:
+        """Read the matching variants of one part, or of the whole file. No block is empty."""
+
+    @abstractmethod
+    def _read_samples(self) -> tuple[list[str], list[str] | None]: ...
+
+    @cached_property
+    def _samples(self) -> tuple[list[str], list[str] | None]:
+        return self._read_samples()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_samples"}
+
+    def _block_variants(self) -> int:
+        steps = max(1, _BLOCK_BYTES // (self.n_samples * _BLOCK_STEP))
+        return min(steps * _BLOCK_STEP, MAX_BLOCK_VARIANTS)
+
+    def _batch_variants(self) -> int:
+        return max(1, _BATCH_CALLS // self.n_samples)
+
+    def _check_unchanged(self) -> None:
+        """Offsets hold only for the files as they were opened, perhaps on another machine."""
+        for file, size in self._sizes.items():
+            if not file.is_file() or file.stat().st_size != size:
+                raise InputError(
+                    f"{file} has changed or gone since the scan began; it must stay as it is, "
+                    "at a path that every worker can read"
+                )
+
+    def _warn_once(self, problem: str) -> None:
+        if problem not in self._warned:
+            self._warned.add(problem)
+            warn(f"{self.path} {problem}")
+
+    def _warn_of_dosages(self) -> None:
+        self._warn_once(
+            f"holds dosages: one within {self.query.hard_call_threshold:g} of 0, 1 or 2 is read "
+            "as that call, and any other as missing; `hard_call_threshold=` sets the distance"
+        )
+
+
+def refuse_duplicates(path: Path, ids: list[str], family_ids: list[str] | None = None) -> None:
+    """Refuse samples that neither IID nor FID tells apart."""
+    if len(set(ids)) == len(ids):
+        return
+    counts = Counter(zip(ids, family_ids or ids, strict=True))
+    if repeated := [iid for (iid, _), count in counts.items() if count > 1]:
+        raise InputError(
+            f"{path} has duplicate sample IDs: {examples(repeated)}; give each sample its own"
+        )

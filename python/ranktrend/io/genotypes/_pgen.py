@@ -1,0 +1,130 @@
+"""Reads PLINK 2's .pgen files through pgenlib."""
+
+import os
+import struct
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranktrend._extras import require
+from ranktrend.errors import InputError
+from ranktrend.io.genotypes._calls import MISSING, hard_calls
+from ranktrend.io.genotypes._file import Block, Part
+from ranktrend.io.genotypes._plink import PlinkFile
+from ranktrend.io.genotypes._query import GenotypeQuery
+
+# The marker, the storage mode, the numbers of variants and samples, and the index's layout.
+_HEADER = struct.Struct("<2sBIIB")
+_MAGIC = b"\x6c\x1b"
+_FIXED_WIDTH_CALLS, _FIXED_WIDTH_DOSAGES, _INDEXED = (2,), (3, 4), (0x10, 0x11)
+_VARIANTS_PER_INDEX_BLOCK = 65_536
+_DOSAGE_BITS = 0x60
+
+
+class PgenFile(PlinkFile):
+    """A .pgen file with its .pvar and .psam."""
+
+    def __init__(self, files: list[Path], query: GenotypeQuery) -> None:
+        super().__init__(files, query)
+        with self.path.open("rb") as file:
+            self._has_dosages = self._inspect(file)
+        self._reader().close()
+        if self._has_dosages:
+            self._warn_of_dosages()
+
+    def blocks(self, part: Part | None = None) -> Iterator[Block]:
+        self._check_unchanged()
+        batch = self._batch_variants()
+        with closing(self._reader()) as reader:
+            for variants, fraction_done in self._variant_frames(part, self._block_variants()):
+                records = variants["order"].to_numpy().astype(np.uint32)
+                calls = np.empty((len(records), self.n_samples), np.int8)
+                for start in range(0, len(records), batch):
+                    rows = slice(start, start + batch)
+                    try:
+                        self._read(reader, records[rows], calls[rows])
+                    except RuntimeError as error:
+                        near = variants["variant"][start]
+                        raise self._damaged(f"at or after variant {near!r}, {error}") from error
+                yield Block(variants, calls, fraction_done)
+
+    def _read(self, reader: Any, records: NDArray[np.uint32], calls: NDArray[np.int8]) -> None:
+        # pgenlib counts one allele, so all the ALT alleles together are what REF leaves.
+        allele = 0 if self._multiallelic else 1
+        if self._has_dosages:
+            dosages = np.empty(calls.shape, np.float32)
+            reader.read_dosages_list(records, dosages, allele_idx=allele)
+            calls[:] = hard_calls(dosages, self.query.hard_call_threshold)
+        else:
+            reader.read_list(records, calls, allele_idx=allele)
+        if self._multiallelic:
+            np.subtract(2, calls, out=calls, where=calls != MISSING)
+
+    def _reader(self) -> Any:
+        pgenlib = require("pgenlib", extra="pgen", purpose="reading a .pgen file")
+        # pgenlib insists on allele counts for a multi-allelic file, but counts REF without using
+        # them. Two for each variant spare it loading the whole .pvar.
+        offsets = None
+        if self._multiallelic:
+            offsets = np.arange(0, 2 * self._n_records + 1, 2, dtype=np.uintp)
+        try:
+            return pgenlib.PgenReader(
+                os.fsencode(self.path), self.n_samples, self._n_records, allele_idx_offsets=offsets
+            )
+        except RuntimeError as error:
+            raise self._damaged(str(error).strip()) from error
+
+    def _inspect(self, file: BinaryIO) -> bool:
+        """Check the header, and return whether there are dosages, which pgenlib does not tell."""
+        header = file.read(_HEADER.size).ljust(_HEADER.size, b"\0")
+        magic, mode, n_variants, n_samples, layout = _HEADER.unpack(header)
+        if magic != _MAGIC or mode not in (*_FIXED_WIDTH_CALLS, *_FIXED_WIDTH_DOSAGES, *_INDEXED):
+            raise InputError(
+                f"{self.path} does not start as a .pgen file does; "
+                "write it again with plink2 --make-pgen"
+            )
+        for noun, held, listed, source in (
+            ("variants", n_variants, self._n_records, self.files[1]),
+            ("samples", n_samples, self.n_samples, self.files[2]),
+        ):
+            if held != listed:
+                raise InputError(
+                    f"{self.path} holds {held:,} {noun}, but {source} lists {listed:,}; "
+                    "use the three files as PLINK wrote them together"
+                )
+        if mode not in _INDEXED:
+            return mode in _FIXED_WIDTH_DOSAGES
+        # Higher values are compact layouts that hold hard calls only.
+        return layout & 15 < 8 and self._inspect_index(file, layout)
+
+    def _inspect_index(self, file: BinaryIO, layout: int) -> bool:
+        """Check that the last record ends within the file, and look for records with dosages."""
+
+        def read(count: int) -> NDArray[np.uint8]:
+            if len(data := file.read(count)) < count:
+                raise self._damaged("it ends within its index")
+            return np.frombuffer(data, np.uint8)
+
+        wide_types, length_bytes = bool(layout & 4), (layout & 3) + 1
+        allele_count_bytes, has_ref_flags = layout >> 4 & 3, layout >> 6 == 3
+        starts = range(0, self._n_records, _VARIANTS_PER_INDEX_BLOCK)
+        last_offset = int(read(8 * len(starts)).view("<u8")[-1])
+        has_dosages = False
+        for start in starts:
+            count = min(_VARIANTS_PER_INDEX_BLOCK, self._n_records - start)
+            types = read(count if wide_types else (count + 1) // 2)
+            has_dosages |= wide_types and bool((types & _DOSAGE_BITS).any())
+            lengths = read(count * length_bytes).reshape(count, length_bytes)
+            read(count * allele_count_bytes + has_ref_flags * ((count + 7) // 8))
+        end = last_offset
+        end += sum(int(lengths[:, byte].sum()) << 8 * byte for byte in range(length_bytes))
+        if (size := self._sizes[self.path]) < end:
+            raise self._damaged(f"it has {size:,} bytes of {end:,}")
+        return has_dosages
+
+    def _damaged(self, detail: str) -> InputError:
+        return InputError(f"{self.path} is truncated or damaged ({detail}); copy or write it again")

@@ -1,0 +1,93 @@
+"""PLINK's lists of samples and variants, and the reader of .bed files."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from ranktrend._checks import whole_number
+from ranktrend._core import plink
+from ranktrend.errors import InputError, counted, warn
+from ranktrend.io.genotypes._file import (
+    MAX_BLOCK_VARIANTS,
+    VARIANT_SCHEMA,
+    Block,
+    GenotypeFile,
+    Part,
+    refuse_duplicates,
+)
+from ranktrend.io.genotypes._query import GenotypeQuery
+
+
+class PlinkFile(GenotypeFile):
+    """A file of calls whose variants and samples are listed in two text files."""
+
+    n_variants: int
+
+    def __init__(self, files: list[Path], query: GenotypeQuery) -> None:
+        super().__init__(files, query)
+        self._region: tuple[list[str], int, int] | None = None
+        survey = self._variant_list().survey()
+        # How the file spells the region's chromosome is known only after a first walk.
+        if region := query.parsed_region():
+            self._region = (region.spellings(survey.chromosomes), region.first, region.last)
+            survey = self._variant_list().survey()
+        self.n_variants = survey.n_wanted
+        self.chromosomes = survey.chromosomes
+        self._n_records = survey.n_records
+        self._multiallelic = survey.multiallelic
+        if survey.n_excluded:
+            warn(
+                f"{files[1]} has {counted(survey.n_excluded, 'variant')} with a negative "
+                "position, left out as in PLINK"
+            )
+
+    def parts(self, variants_per_part: int) -> list[Part]:
+        size = whole_number(variants_per_part, "variants_per_part")
+        self._check_unchanged()
+        places = self._variant_list().survey(min(size, self._n_records)).run_starts
+        return [
+            Part(start, min(start + size, self.n_variants), offset, record)
+            for start, (offset, record) in zip(range(0, self.n_variants, size), places, strict=True)
+        ]
+
+    def _read_samples(self) -> tuple[list[str], list[str] | None]:
+        ids, family_ids = plink.read_samples(self.files[2])
+        refuse_duplicates(self.files[2], ids, family_ids)
+        return ids, family_ids
+
+    def _variant_list(self) -> plink.VariantList:
+        ids = None if self.query.variants is None else list(self.query.variants)
+        return plink.VariantList(self.files[1], self._region, ids)
+
+    def _variant_frames(self, part: Part | None, size: int) -> Iterator[tuple[pl.DataFrame, float]]:
+        """Yield `size` variants at a time, and the fraction done after them."""
+        part = part or Part(0, self.n_variants)
+        variants = self._variant_list()
+        place, total = (part.offset, part.record), part.stop - part.start
+        for done in range(0, total, size):
+            count = min(size, total - done)
+            rows, place = variants.read(place, count)
+            if rows.count(b"\n") != count:
+                raise InputError(f"{self.files[1]} has changed since the scan began")
+            frame = pl.read_csv(
+                rows, has_header=False, separator="\t", quote_char=None, schema=VARIANT_SCHEMA
+            )
+            yield frame, (done + count) / total
+
+
+class BedFile(PlinkFile):
+    """A .bed file with its .bim and .fam."""
+
+    def __init__(self, files: list[Path], query: GenotypeQuery) -> None:
+        super().__init__(files, query)
+        self._map()
+
+    def blocks(self, part: Part | None = None) -> Iterator[Block]:
+        self._check_unchanged()
+        bed = self._map()
+        for variants, fraction_done in self._variant_frames(part, MAX_BLOCK_VARIANTS):
+            yield Block(variants, bed, fraction_done)
+
+    def _map(self) -> plink.Bed:
+        return plink.Bed(self.path, self.n_samples, self._n_records)

@@ -1,0 +1,128 @@
+"""Streams the records of a VCF or BCF file through cyvcf2, so that no fault passes in silence."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from ranktrend._extras import require
+from ranktrend.errors import InputError
+from ranktrend.io.genotypes._vcf_text import VcfText
+
+Record = Any
+"""A `cyvcf2.Variant`."""
+
+
+class VcfRecords:
+    """A source of records. With `calls=False` the samples' columns are not parsed."""
+
+    def __init__(self, path: Path) -> None:
+        # htslib would take the rest of such a name for the address of an index.
+        if "##idx##" in str(path):
+            raise InputError(f"{path} cannot be read with ##idx## in its name; rename it")
+        self.path = path
+        self.text = VcfText(path)
+        self.index = self._find_index()
+        with closing(self._open(calls=False)) as vcf:
+            self.n_records = self._count(vcf)
+            self.declared_chromosomes: list[str] = list(vcf.seqnames)
+
+    def from_start(self, *, calls: bool) -> Iterator[Record]:
+        """Yield every record."""
+        with closing(self._open(calls=calls)) as vcf:
+            yield from self._rest(vcf, None) if self.text.is_bcf else self._beside_text(vcf)
+
+    def from_position(self, chromosome: str, position: int, *, calls: bool) -> Iterator[Record]:
+        """Seek to a position through the index, and yield the records from there to the file's end.
+
+        The first few may start earlier and only reach the position.
+        """
+        with closing(self._open(calls=calls)) as vcf:
+            # cyvcf2's region iterator stops in silence at a broken record, so it serves only to
+            # seek, and plain reads go on from where it leaves the file.
+            first = _first_from(vcf, chromosome, position)
+            if first is not None:
+                yield first
+                yield from self._rest(vcf, first)
+
+    def with_records(self, chromosomes: list[str]) -> list[str]:
+        """Those of the `chromosomes` on which the index finds a record."""
+        with closing(self._open(calls=False)) as vcf:
+            return [name for name in chromosomes if _first_from(vcf, name, 0) is not None]
+
+    def _rest(self, vcf: Any, previous: Record | None) -> Iterator[Record]:
+        try:
+            for record in vcf:
+                if record.CHROM:
+                    previous = record
+                    yield record
+        except Exception as error:  # cyvcf2 raises nothing narrower
+            where = "first record"
+            if previous is not None:
+                where = f"record after {previous.CHROM}:{previous.POS}"
+            raise InputError(
+                f"the {where} of {self.path} is broken or truncated; "
+                "mend it, or copy the file again"
+            ) from error
+
+    def _beside_text(self, vcf: Any) -> Iterator[Record]:
+        """Look at each line before htslib does, which would ignore surplus columns."""
+        declared = {name.encode() for name in self.declared_chromosomes}
+        for number, line in self.text.lines():
+            blank = line.isspace()
+            try:
+                # cyvcf2 returns a broken record half parsed, and then crashes, if its chromosome
+                # is new to the header.
+                if not blank and (chromosome := line[: line.index(b"\t")]) not in declared:
+                    declared.add(chromosome)
+                    vcf.add_to_header(f"##contig=<ID={chromosome.decode()}>")
+                record = next(vcf)
+            except Exception as error:  # cyvcf2 raises nothing narrower
+                if not blank:
+                    raise self.text.broken(number, line) from error
+            if not blank:
+                yield record
+
+    def _open(self, *, calls: bool) -> Any:
+        cyvcf2 = require("cyvcf2", extra="vcf", purpose="reading a VCF or BCF file")
+        try:
+            vcf = cyvcf2.VCF(str(self.path), lazy=True, samples=None if calls else [])
+        except Exception as error:  # cyvcf2 raises nothing narrower
+            self.text.samples()  # Names the cause, if it lies in the #CHROM line.
+            raise InputError(f"the header of {self.path} cannot be parsed; mend it") from error
+        if not self.text.is_bcf:
+            # Fields that the header leaves out would be read as text. Its own lines win.
+            for field in ("DS", "GP"):
+                vcf.add_to_header(f'##FORMAT=<ID={field},Number=.,Type=Float,Description="">')
+        return vcf
+
+    def _find_index(self) -> Path | None:
+        """The index that htslib would pick, unless it is older than the data."""
+        # cyvcf2 chooses how to seek by the file's name.
+        if not self.text.is_bgzf or self.text.is_bcf != (self.path.suffix == ".bcf"):
+            return None
+        for ending in (".csi",) if self.text.is_bcf else (".csi", ".tbi"):
+            if (index := Path(f"{self.path}{ending}")).is_file():
+                fresh = int(index.stat().st_mtime) >= int(self.path.stat().st_mtime)
+                return index if fresh else None
+        return None
+
+    def _count(self, vcf: Any) -> int | None:
+        if self.index is None:
+            return None
+        try:
+            return int(vcf.num_records) or None
+        except ValueError as error:
+            raise InputError(
+                f"the index {self.index} cannot be read; remove it, or make it again with "
+                "bcftools index"
+            ) from error
+
+
+def _first_from(vcf: Any, chromosome: str, position: int) -> Record | None:
+    name = f"{{{chromosome}}}" if ":" in chromosome else chromosome
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "no intervals found")
+        with closing(vcf(f"{name}:{position}-" if position > 1 else name)) as records:
+            return next(records, None)

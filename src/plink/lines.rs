@@ -1,0 +1,161 @@
+//! The lines and fields of PLINK's text files.
+
+use std::fmt::Display;
+use std::path::Path;
+
+use memchr::{memchr2, memchr2_iter};
+use memmap2::Mmap;
+
+use crate::{Error, Result, refuse};
+
+/// The contents of a text file: mapped, or in memory if they had to be converted.
+#[derive(Debug)]
+pub struct Text {
+    name: String,
+    bytes: Bytes,
+}
+
+#[derive(Debug)]
+enum Bytes {
+    Mapped(Mmap),
+    Owned(Vec<u8>),
+}
+
+impl Text {
+    /// Maps a file.
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::decode(path.display().to_string(), Bytes::Mapped(super::map(path)?))
+    }
+
+    /// Takes a file's contents. `name` is only for messages.
+    pub fn new(name: &str, bytes: Vec<u8>) -> Result<Self> {
+        Self::decode(name.into(), Bytes::Owned(bytes))
+    }
+
+    fn decode(name: String, bytes: Bytes) -> Result<Self> {
+        let mut text = Self { name, bytes };
+        let name = &text.name;
+        let unit = match text.bytes() {
+            [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
+            [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
+            [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] | [b'P', b'K', 3, 4, ..] => {
+                refuse!("{name} is compressed; decompress it first")
+            }
+            _ => return Ok(text),
+        };
+        let (pairs, odd) = text.bytes().as_chunks();
+        let units: Vec<_> = pairs.iter().copied().map(unit).collect();
+        match String::from_utf16(&units) {
+            Ok(decoded) if odd.is_empty() => text.bytes = Bytes::Owned(decoded.into_bytes()),
+            _ => refuse!("{name} starts as UTF-16 text but is damaged; save it as UTF-8"),
+        }
+        Ok(text)
+    }
+
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(super) fn bytes(&self) -> &[u8] {
+        match &self.bytes {
+            Bytes::Mapped(map) => map,
+            Bytes::Owned(bytes) => bytes,
+        }
+    }
+
+    /// The lines that are not blank, from a byte offset on.
+    pub(super) fn lines(&self, mut offset: usize) -> impl Iterator<Item = Line<'_>> {
+        std::iter::from_fn(move || {
+            loop {
+                let rest = self.bytes().get(offset..).filter(|rest| !rest.is_empty())?;
+                let (start, length) = (offset, memchr2(b'\n', b'\r', rest).unwrap_or(rest.len()));
+                offset += length + 1;
+                // Files that were joined end to end have a byte-order mark at each seam, and DOS
+                // ended a file with Ctrl-Z.
+                let line = &rest[..length];
+                let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line);
+                let bytes = line.strip_suffix(b"\x1a").unwrap_or(line).trim_ascii();
+                if !bytes.is_empty() {
+                    return Some(Line {
+                        text: self,
+                        start,
+                        bytes,
+                    });
+                }
+            }
+        })
+    }
+}
+
+/// A line without the white space around it.
+#[derive(Clone, Copy)]
+pub(super) struct Line<'a> {
+    text: &'a Text,
+    /// The byte offset of the line in its file.
+    pub start: usize,
+    bytes: &'a [u8],
+}
+
+impl<'a> Line<'a> {
+    pub fn starts_with(&self, prefix: &[u8]) -> bool {
+        self.bytes.starts_with(prefix)
+    }
+
+    /// Replaces `fields` with this line's, stopping one past `most`. Tabs alone separate them if
+    /// that gives at least `least`, so that an ID may hold a space; otherwise spaces do too.
+    pub fn split(&self, least: usize, most: usize, fields: &mut Vec<&'a str>) -> Result<()> {
+        let line = match str::from_utf8(self.bytes) {
+            Ok(line) if memchr::memchr(0, self.bytes).is_none() => line,
+            _ => return Err(self.error("is not UTF-8 text; save the file as UTF-8")),
+        };
+        for other in [b'\t', b' '] {
+            fields.clear();
+            let mut start = 0;
+            for end in memchr2_iter(b'\t', other, self.bytes).chain([line.len()]) {
+                let field = unquote(line[start..end].trim());
+                start = end + 1;
+                if !field.is_empty() {
+                    fields.push(field);
+                }
+                if fields.len() > most {
+                    break;
+                }
+            }
+            if fields.len() >= least {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// An error that gives the file and the line, then `problem`, then how the line starts.
+    pub fn error(&self, problem: impl Display) -> Error {
+        let bytes = self.text.bytes();
+        let ends_line = |&at: &usize| bytes[at] == b'\n' || bytes.get(at + 1) != Some(&b'\n');
+        let number = 1 + memchr2_iter(b'\n', b'\r', &bytes[..self.start])
+            .filter(ends_line)
+            .count();
+        let start = String::from_utf8_lossy(&self.bytes[..self.bytes.len().min(60)]);
+        Error::Input(format!(
+            "line {number} of {} {problem}. The line starts {start:?}",
+            self.text.name
+        ))
+    }
+}
+
+/// Drops the quotes that R's `write.table` and spreadsheets put around text.
+fn unquote(field: &str) -> &str {
+    (field.strip_prefix('"'))
+        .and_then(|rest| rest.strip_suffix('"'))
+        .map_or(field, str::trim)
+}
+
+/// No PLINK file has more columns; the bound keeps a file with no line ends from filling memory.
+pub(super) const MAX_COLUMNS: usize = 1_000_000;
+
+/// Finds the column with this name in a header, whatever its case.
+pub(super) fn column(header: &[&str], name: &str) -> Option<usize> {
+    header
+        .iter()
+        .position(|field| field.trim_start_matches('#').eq_ignore_ascii_case(name))
+}

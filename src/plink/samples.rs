@@ -1,0 +1,98 @@
+//! The list of samples: a .fam file, or a .psam file, which may name its columns.
+
+use super::lines::{Line, MAX_COLUMNS, Text, column};
+use crate::workers::Control;
+use crate::{Result, refuse};
+
+/// FID, IID, father, mother and sex. The phenotypes that follow are optional.
+const FAM_COLUMNS: usize = 5;
+
+/// The samples' IDs, in the order of their calls.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Samples<'a> {
+    /// Each sample's IID.
+    pub ids: Vec<&'a str>,
+    /// Each sample's FID, if the file has that column.
+    pub family_ids: Option<Vec<&'a str>>,
+}
+
+struct Layout {
+    id: usize,
+    family_id: Option<usize>,
+    width: usize,
+}
+
+impl<'a> Samples<'a> {
+    /// Reads every sample.
+    pub fn parse(text: &'a Text, control: &Control) -> Result<Self> {
+        let mut lines = text.lines(0).peekable();
+        let mut fields = Vec::new();
+        let mut header = None;
+        while let (None, Some(&line)) = (&header, lines.peek()) {
+            header = Layout::from_header(line, &mut fields)?;
+            if header.is_none() && !line.starts_with(b"#") {
+                break;
+            }
+            lines.next();
+        }
+        let Some(&first) = lines.peek() else {
+            refuse!("{} lists no samples", text.name());
+        };
+        let layout = header.map_or_else(|| Layout::of_fam(first, &mut fields), Ok)?;
+
+        let (mut ids, mut family_ids) = (Vec::new(), Vec::new());
+        for line in lines {
+            control.check()?;
+            line.split(layout.width, layout.width, &mut fields)?;
+            if fields.len() != layout.width {
+                return Err(line.error(format_args!(
+                    "does not have {} columns, as the first line does; fill any empty cell, and \
+                     separate columns with tabs if an ID holds a space",
+                    layout.width
+                )));
+            }
+            ids.push(fields[layout.id]);
+            family_ids.extend(layout.family_id.map(|column| fields[column]));
+        }
+        let family_ids = layout.family_id.map(|_| family_ids);
+        Ok(Self { ids, family_ids })
+    }
+}
+
+impl Layout {
+    fn from_header<'a>(line: Line<'a>, fields: &mut Vec<&'a str>) -> Result<Option<Self>> {
+        line.split(2, MAX_COLUMNS, fields)?;
+        let leading = &fields[..fields.len().min(2)];
+        let family_id = column(leading, "FID");
+        Ok(column(leading, "IID")
+            .filter(|&id| id == 0 || family_id.is_some())
+            .map(|id| Self {
+                id,
+                family_id,
+                width: fields.len(),
+            }))
+    }
+
+    fn of_fam<'a>(first: Line<'a>, fields: &mut Vec<&'a str>) -> Result<Self> {
+        first.split(FAM_COLUMNS, MAX_COLUMNS, fields)?;
+        // The sex shows whether the columns are in place, and the line is not a header or a title.
+        if !fields.get(FAM_COLUMNS - 1).is_some_and(|sex| is_sex(sex)) {
+            return Err(first.error(
+                "is not a sample: expected FID, IID, father, mother, sex (1, 2 or 0) and \
+                 phenotype, separated by tabs or spaces, or a header that starts #FID IID or #IID",
+            ));
+        }
+        Ok(Self {
+            id: 1,
+            family_id: Some(0),
+            width: fields.len(),
+        })
+    }
+}
+
+fn is_sex(field: &str) -> bool {
+    let words = [
+        "M", "F", "U", "male", "female", "other", "unknown", "NA", "N/A", ".",
+    ];
+    field.parse::<f64>().is_ok() || words.iter().any(|word| field.eq_ignore_ascii_case(word))
+}

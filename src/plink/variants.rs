@@ -1,0 +1,297 @@
+//! The list of variants: a .bim file, or a .pvar file, which may name its columns.
+//!
+//! It is walked from a [`Cursor`] and never held in memory.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+use std::num::NonZeroUsize;
+use std::ops::{ControlFlow, RangeInclusive};
+
+use rustc_hash::FxHashSet;
+
+use super::lines::{Line, MAX_COLUMNS, Text, column};
+use crate::workers::Control;
+use crate::{Result, refuse};
+
+/// Chromosome, ID, position and two alleles. A .bim usually has centimorgans as well.
+const LEAST_COLUMNS: usize = 5;
+
+/// A place in the list.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Cursor {
+    /// The byte at which a line starts.
+    pub offset: usize,
+    /// The number of variants before it.
+    pub record: usize,
+}
+
+/// The variants that are wanted. The default is all.
+#[derive(Debug, Default)]
+pub struct Filter {
+    /// Chromosomes, spelled as in the file, and the positions on them.
+    pub region: Option<(FxHashSet<String>, RangeInclusive<i64>)>,
+    /// IDs of variants.
+    pub ids: Option<FxHashSet<String>>,
+}
+
+/// What one walk over the whole list found.
+#[derive(Debug, Default)]
+pub struct Survey {
+    /// All the variants.
+    pub n_records: usize,
+    /// Those that the filter wants.
+    pub n_wanted: usize,
+    /// Those with a negative position, which is how PLINK marks a variant to be left out.
+    pub n_excluded: usize,
+    /// Whether any variant has several ALT alleles.
+    pub multiallelic: bool,
+    /// The chromosomes in order of first appearance, wanted or not.
+    pub chromosomes: Vec<String>,
+    /// Where each run of wanted variants starts.
+    pub run_starts: Vec<Cursor>,
+}
+
+/// A .bim or .pvar file whose columns are known.
+#[derive(Debug)]
+pub struct VariantList {
+    text: Text,
+    layout: Layout,
+    first_offset: usize,
+}
+
+/// Which column holds what. The chromosome is always first.
+#[derive(Debug)]
+struct Layout {
+    id: usize,
+    position: usize,
+    effect_allele: usize,
+    other_allele: usize,
+    width: usize,
+}
+
+struct Variant<'a> {
+    at: Cursor,
+    chromosome: &'a str,
+    id: &'a str,
+    position: i64,
+    effect_allele: &'a str,
+    other_allele: &'a str,
+}
+
+impl VariantList {
+    /// Reads the header, if there is one.
+    pub fn new(text: Text) -> Result<Self> {
+        let mut fields = Vec::new();
+        let mut header = None;
+        let mut first = None;
+        for line in text.lines(0) {
+            if !line.starts_with(b"#") {
+                first = Some(line);
+                break;
+            }
+            if line.starts_with(b"#CHROM") {
+                header = Some(Layout::from_header(line, &mut fields)?);
+            }
+        }
+        let Some(first) = first else {
+            refuse!("{} lists no variants", text.name());
+        };
+        Ok(Self {
+            layout: header.map_or_else(|| Layout::of_bim(first, &mut fields), Ok)?,
+            first_offset: first.start,
+            text,
+        })
+    }
+
+    /// Checks every line, and splits the wanted variants into runs of `run_length`.
+    pub fn survey(
+        &self,
+        filter: &Filter,
+        run_length: NonZeroUsize,
+        control: &Control,
+    ) -> Result<Survey> {
+        let mut survey = Survey::default();
+        let mut seen = FxHashSet::default();
+        let mut current = "";
+        let end = self.walk(Cursor::default(), control, |variant| {
+            if variant.chromosome != current && seen.insert(variant.chromosome) {
+                survey.chromosomes.push(variant.chromosome.into());
+            }
+            current = variant.chromosome;
+            survey.multiallelic |= variant.effect_allele.contains(',');
+            survey.n_excluded += usize::from(variant.position < 0);
+            if filter.wants(variant) {
+                if survey.n_wanted % run_length == 0 {
+                    survey.run_starts.push(variant.at);
+                }
+                survey.n_wanted += 1;
+            }
+            ControlFlow::Continue(())
+        })?;
+        survey.n_records = end.record;
+        Ok(survey)
+    }
+
+    /// Returns the next `count` wanted variants, or as many as remain, and where to go on from.
+    ///
+    /// Each is a tab-separated line of record number, ID, chromosome, position, effect allele and
+    /// other allele, which becomes a data frame far sooner than a Python string per field would.
+    pub fn read(
+        &self,
+        from: Cursor,
+        count: usize,
+        filter: &Filter,
+        control: &Control,
+    ) -> Result<(String, Cursor)> {
+        let mut rows = String::new();
+        let mut left = count;
+        let next = self.walk(from, control, |variant| {
+            if left == 0 {
+                return ControlFlow::Break(());
+            }
+            if filter.wants(variant) {
+                left -= 1;
+                // Writing to a string cannot fail.
+                let _ = writeln!(
+                    rows,
+                    "{}\t{}\t{}\t{}\t{}\t{}",
+                    variant.at.record,
+                    variant.name(),
+                    variant.chromosome,
+                    variant.position,
+                    variant.effect_allele,
+                    variant.other_allele
+                );
+            }
+            ControlFlow::Continue(())
+        })?;
+        Ok((rows, next))
+    }
+
+    /// Visits variants until `visit` breaks, and returns the place of that variant or of the end.
+    fn walk<'a>(
+        &'a self,
+        from: Cursor,
+        control: &Control,
+        mut visit: impl FnMut(&Variant<'a>) -> ControlFlow<()>,
+    ) -> Result<Cursor> {
+        let mut fields = Vec::new();
+        let mut record = from.record;
+        for line in self.text.lines(from.offset.max(self.first_offset)) {
+            control.check()?;
+            let variant = self.layout.parse(line, record, &mut fields)?;
+            if visit(&variant).is_break() {
+                return Ok(variant.at);
+            }
+            record += 1;
+        }
+        let offset = self.text.bytes().len();
+        Ok(Cursor { offset, record })
+    }
+}
+
+impl Layout {
+    fn from_header<'a>(line: Line<'a>, fields: &mut Vec<&'a str>) -> Result<Self> {
+        line.split(LEAST_COLUMNS, MAX_COLUMNS, fields)?;
+        let find = |name| {
+            column(fields, name)
+                .ok_or_else(|| line.error(format_args!("is a header with no {name} column")))
+        };
+        Ok(Self {
+            id: find("ID")?,
+            position: find("POS")?,
+            effect_allele: find("ALT")?,
+            other_allele: find("REF")?,
+            width: fields.len(),
+        })
+    }
+
+    fn of_bim<'a>(first: Line<'a>, fields: &mut Vec<&'a str>) -> Result<Self> {
+        first.split(LEAST_COLUMNS + 1, LEAST_COLUMNS + 1, fields)?;
+        let width = fields.len();
+        // Six columns that have lost an allele must not pass for five without centimorgans.
+        let fits = width == LEAST_COLUMNS + 1
+            || (width == LEAST_COLUMNS && !matches!(parse_position(fields[3]), Some(5..)));
+        if !fits {
+            return Err(first.error(
+                "is not a variant: expected chromosome, ID, centimorgans, position and two \
+                 alleles, separated by tabs or spaces, or a header that starts #CHROM",
+            ));
+        }
+        Ok(Self {
+            id: 1,
+            position: width - 3,
+            effect_allele: width - 2,
+            other_allele: width - 1,
+            width,
+        })
+    }
+
+    fn parse<'a>(
+        &self,
+        line: Line<'a>,
+        record: usize,
+        fields: &mut Vec<&'a str>,
+    ) -> Result<Variant<'a>> {
+        line.split(self.width, self.width, fields)?;
+        if fields.len() != self.width {
+            return Err(line.error(format_args!(
+                "does not have {} columns, as the first line does; mend it, or copy the file \
+                 again if it is truncated",
+                self.width
+            )));
+        }
+        let Some(position) = parse_position(fields[self.position]) else {
+            return Err(line.error(format_args!(
+                "has no position in column {}; write it as plain digits, and remove any header \
+                 that does not start with #",
+                self.position + 1
+            )));
+        };
+        let offset = line.start;
+        Ok(Variant {
+            at: Cursor { offset, record },
+            chromosome: fields[0],
+            id: fields[self.id],
+            position,
+            effect_allele: fields[self.effect_allele],
+            other_allele: fields[self.other_allele],
+        })
+    }
+}
+
+/// Reads digits, and the exact forms of pandas (`1000.0`) and R (`1e+05`). A spreadsheet's
+/// `1.23E+08` is rounded and `1.000` is ambiguous, so neither is a position.
+fn parse_position(field: &str) -> Option<i64> {
+    let digits = field.strip_suffix(".0").unwrap_or(field);
+    digits.parse().ok().or_else(|| {
+        let number: f64 = field.parse().ok()?;
+        (field.contains("e+") && number.fract() == 0.0 && number.abs() < 1e15)
+            .then_some(number as i64)
+    })
+}
+
+impl Variant<'_> {
+    /// The ID, or chrom:pos:ref:alt in place of a missing one.
+    fn name(&self) -> Cow<'_, str> {
+        if self.id != "." {
+            return self.id.into();
+        }
+        let (reference, alternate) = (self.other_allele, self.effect_allele);
+        format!(
+            "{}:{}:{reference}:{alternate}",
+            self.chromosome, self.position
+        )
+        .into()
+    }
+}
+
+impl Filter {
+    fn wants(&self, variant: &Variant) -> bool {
+        variant.position >= 0
+            && self.region.as_ref().is_none_or(|(chromosomes, positions)| {
+                positions.contains(&variant.position) && chromosomes.contains(variant.chromosome)
+            })
+            && (self.ids.as_ref()).is_none_or(|ids| ids.contains(&*variant.name()))
+    }
+}
