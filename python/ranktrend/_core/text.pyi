@@ -1,0 +1,32 @@
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranktrend.io.options import ReadOptions
+
+class Table:
+    def __init__(
+        self,
+        text: NDArray[np.uint8],
+        options: ReadOptions,
+        known_names: list[str],
+        limits: tuple[int, int],
+        threads: int,
+    ) -> None: ...
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def has_header(self) -> bool: ...
+    @property
+    def row_names(self) -> bool: ...
+    @property
+    def first_line(self) -> int: ...
+    @property
+    def rows(self) -> int: ...
+    def numbers(
+        self, wanted: list[tuple[int, str]]
+    ) -> tuple[
+        NDArray[np.float64], list[tuple[int, Literal["large integers", "truths", "text"]]]
+    ]: ...
+    def texts(self, columns: list[int], verbatim: bool) -> list[str]: ...

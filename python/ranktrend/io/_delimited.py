@@ -1,0 +1,169 @@
+"""Turns the columns that the Rust parser reads into Polars series.
+
+Nothing here runs a Polars expression: that would cost time for each column, and hang in a
+forked child.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ranktrend import _core
+from ranktrend.errors import InputError
+from ranktrend.io._column_names import BED_KEYS, SAMPLE_ID_KEYS, key
+from ranktrend.io._content import naming
+from ranktrend.io._source import Role, Source
+from ranktrend.io.options import ReadOptions
+from ranktrend.limits import MAX_COLUMNS, MAX_LINE_BYTES, MAX_SAMPLES, check_limit
+
+_TEXT_BLOCK = 2**21
+_NOT_DIGITS = re.compile(r"\D")
+
+
+class Delimited(Source):
+    """A table in UTF-8 text. Any of `known_names` marks a line as its header."""
+
+    def __init__(
+        self,
+        path: Path,
+        text: bytes | bytearray,
+        options: ReadOptions,
+        known_names: Iterable[str],
+        threads: int,
+    ) -> None:
+        keys = [*SAMPLE_ID_KEYS, "fid", *BED_KEYS, *map(key, known_names)]
+        limits = (MAX_LINE_BYTES, MAX_COLUMNS)
+        with naming(path):
+            table = _core.text.Table(np.frombuffer(text, np.uint8), options, keys, limits, threads)
+            check_limit(table.rows, MAX_SAMPLES, "rows", "split the table")
+        super().__init__(path, table.names, table.rows, has_header=table.has_header)
+        self._table = table
+        if table.row_names:
+            self._check_row_names()
+
+    @classmethod
+    def from_rows(
+        cls,
+        path: Path,
+        rows: Iterable[Iterable[str | None]],
+        options: ReadOptions,
+        known_names: Iterable[str],
+        threads: int,
+    ) -> "Delimited":
+        """Read cells that came from elsewhere by the same rules as a file's."""
+        text = io.StringIO()
+        csv.writer(text, delimiter="\t").writerows(rows)
+        options = replace(options, separator="\t")
+        return cls(path, text.getvalue().encode(), options, known_names, threads)
+
+    def _check_row_names(self) -> None:
+        """R's row names are unique, which tells them from a header that lost a name."""
+        (text,) = self._table.texts([0], verbatim=True)
+        if len(set(text.split("\0")[:-1])) < self.rows:
+            raise InputError(
+                f"{self.path}: the header, at line {self._table.first_line}, has one cell fewer "
+                "than the rows below it, and their first cells are not unique row names; name "
+                "each column, or pass `separator=` or `skip_rows=`"
+            )
+
+    def require_header(self) -> None:
+        if not self.has_header:
+            line = self._table.first_line
+            raise InputError(
+                f"{self.path}: line {line} looks like data, not column names; add a header row, "
+                f"or pass `skip_rows={line - 1}` if that line is the header"
+            )
+
+    def _numbers(
+        self, positions: Sequence[int], roles: Iterable[str]
+    ) -> tuple[NDArray[np.float64], Mapping[int, str]]:
+        """A row of values for each column, and the kinds of those that are not plain numbers."""
+        with naming(self.path):
+            values, unusual = self._table.numbers(list(zip(positions, roles, strict=True)))
+        kinds = {positions[slot]: kind for slot, kind in unusual}
+        return values.reshape(len(positions), self.rows), kinds
+
+    def _texts(self, positions: list[int], *, verbatim: bool) -> dict[int, str]:
+        if not positions:
+            return {}
+        return dict(zip(positions, self._table.texts(positions, verbatim), strict=True))
+
+    def matrix(self, positions: Sequence[int]) -> NDArray[np.float64]:
+        return self._numbers(positions, ["number"] * len(positions))[0]
+
+    def read(self, roles: Mapping[int, Role]) -> dict[int, pl.Series]:
+        positions = sorted(roles)
+        parsed = [position for position in positions if roles[position] != "id"]
+        matrix, kinds = self._numbers(parsed, (roles[position] for position in parsed))
+        values = dict(zip(parsed, matrix, strict=True))
+        ids = self._texts([at for at in positions if roles[at] == "id"], verbatim=True)
+        texts = self._texts([at for at, kind in kinds.items() if kind != "truths"], verbatim=False)
+
+        def series(position: int) -> pl.Series:
+            name, kind = self.names[position], kinds.get(position)
+            if position in ids:
+                return _text_series(name, ids.pop(position))
+            if kind == "text":
+                return _text_series(name, texts.pop(position))
+            if kind == "truths":
+                return _with_nulls(name, values[position], pl.Boolean())
+            if kind == "large integers":
+                return _exact_integers(name, texts.pop(position), values[position])
+            if roles[position] == "label":
+                return _numeric_labels(name, values[position])
+            return pl.Series(name, values[position])
+
+        return {position: series(position) for position in positions}
+
+
+def _text_series(name: str, cells: str) -> pl.Series:
+    """Split cells that each end in a zero byte, a block at a time to bound the Python objects."""
+    series = pl.Series(name, dtype=pl.String)
+    start = 0
+    while start < len(cells):
+        end = cells.index("\0", min(start + _TEXT_BLOCK, len(cells) - 1))
+        block = [cell or None for cell in cells[start:end].split("\0")]
+        series.append(pl.Series(name, block, dtype=pl.String))
+        start = end + 1
+    return series.rechunk()
+
+
+def _with_nulls(name: str, values: NDArray[np.float64], dtype: pl.DataType) -> pl.Series:
+    return pl.Series(name, values, nan_to_null=True).cast(dtype)
+
+
+def _numeric_labels(name: str, values: NDArray[np.float64]) -> pl.Series:
+    present = values[~np.isnan(values)]
+    whole = np.all((present == np.rint(present)) & (np.abs(present) < 2**53))
+    return _with_nulls(name, values, pl.Int64() if whole else pl.Float64())
+
+
+def _exact_integers(name: str, cells: str, rounded: NDArray[np.float64]) -> pl.Series:
+    """Read integers from their digits, or keep the floats if no 64-bit type holds them all."""
+    present = rounded[~np.isnan(rounded)]
+    if np.abs(present).max() <= 2.0**64:
+        exact = [
+            None if np.isnan(value) else whole_number_in(cell, value)
+            for cell, value in zip(cells.split("\0"), rounded, strict=False)
+        ]
+        numbers = [number for number in exact if number is not None]
+        if min(numbers) >= -(2**63) and max(numbers) < 2**63:
+            return pl.Series(name, exact, dtype=pl.Int64)
+        if min(numbers) >= 0 and max(numbers) < 2**64:
+            return pl.Series(name, exact, dtype=pl.UInt64)
+    return pl.Series(name, rounded)
+
+
+def whole_number_in(cell: str, rounded: float) -> int:
+    """The exact value of a cell that was read as the whole number `rounded`."""
+    digits = int(_NOT_DIGITS.sub("", cell).lstrip("0")[:400] or "0")
+    exact = -digits if rounded < 0 else digits
+    # The digits of 1e20 or 5.0 are not the number.
+    return exact if abs(exact - int(rounded)) <= abs(rounded) * 2**-52 else int(rounded)

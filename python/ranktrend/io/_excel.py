@@ -1,0 +1,68 @@
+"""Reads the cells of a worksheet as text, for the one parser to judge."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ranktrend._extras import require
+from ranktrend._names import find_name
+from ranktrend.errors import InputError, examples
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(content: bytearray) -> bool:
+    """Whether the file is in one of the containers that spreadsheets are saved in."""
+    return content.startswith((_ZIP, _OLD_OFFICE))
+
+
+def read_rows(content: bytearray, sheet: str | int | None) -> Iterator[tuple[str | None, ...]]:
+    """The rows of the chosen sheet, or of the only one that holds anything."""
+    fastexcel = require("fastexcel", extra="excel", purpose="reading an Excel file")
+    try:
+        book = fastexcel.read_excel(bytes(content))
+        name = _choose_sheet(book, sheet)
+        texts, numbers = (
+            book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
+            for dtype in ("string", "float")
+        )
+    except fastexcel.FastExcelError as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"not a workbook that can be read ({cause}); unpack it if it is an archive, or save "
+            "it again as .xlsx without a password"
+        ) from error
+    columns = [
+        map(_cell, text.to_list(), number.to_list())
+        for text, number in zip(texts, numbers, strict=True)
+    ]
+    return zip(*columns, strict=True)
+
+
+def _choose_sheet(book: Any, sheet: str | int | None) -> str:
+    names: list[str] = book.sheet_names
+    if sheet is None:
+        loaded = [book.load_sheet(name, header_row=None, n_rows=1) for name in names[1:] and names]
+        used = [each.name for each in loaded if each.width and each.visible == "visible"]
+        if len(used) > 1:
+            raise InputError(f"the workbook has sheets {examples(used)}; choose one with `sheet=`")
+        sheet = used[0] if used else 1
+    if isinstance(sheet, str) and (found := find_name(sheet, names)) is not None:
+        return found
+    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
+        return names[int(sheet) - 1]
+    raise InputError(f"`sheet=` cannot be {sheet!r}; the sheets are {examples(names, 10)}")
+
+
+def _cell(text: str | None, number: float | None) -> str | None:
+    """fastexcel rounds a number that it gives as text, and drops the zeros of 007 as a number."""
+    if text is None or number is None or text in ("true", "false"):
+        return text
+    try:
+        exact = float(text) == number
+    except ValueError:
+        return text
+    if not exact:
+        return repr(number)
+    # A trailing zero shows that the point in 1.234 does not group thousands.
+    return f"{text}0" if text[-4:-3] == "." and text[-3:].isdecimal() else text

@@ -1,0 +1,58 @@
+"""Opens a table by what its first bytes say it is, whatever its extension."""
+
+from collections.abc import Iterable
+
+from ranktrend._checks import thread_count
+from ranktrend.errors import InputError, InputTypeError
+from ranktrend.io import _excel
+from ranktrend.io._content import FilePath, as_path, as_utf8, naming, read_bytes
+from ranktrend.io._delimited import Delimited
+from ranktrend.io._source import Source
+from ranktrend.io._typed import MAGIC_BYTES, Typed, is_typed
+from ranktrend.io.options import ReadOptions
+
+_NOT_TABLES = {
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; decompress it, or compress it with gzip",
+    b"\x6c\x1b": "a PLINK genotype file, not a table; pass it as `genotypes=`",
+    b"\x89HDF": "HDF5; export the table as CSV or Parquet",
+    b"X\n\0\0\0": "an R data file; export the table with write.csv",
+    b"RDX": "an R data file; export the table with write.csv",
+}
+
+
+def checked(options: object) -> ReadOptions:
+    """Return `options`, or the defaults for None."""
+    if options is None:
+        return ReadOptions()
+    if not isinstance(options, ReadOptions):
+        raise InputTypeError(f"`read_options=` must be a ReadOptions, not {options!r}")
+    return options
+
+
+def open_table(
+    file: FilePath, options: ReadOptions | None, known_names: Iterable[str], threads: int | None
+) -> Source:
+    """Open a table. A pipe is read once; any of `known_names` marks a line as the header."""
+    path, options, threads = as_path(file), checked(options), thread_count(threads)
+    with naming(path):
+        start = b""
+        if path.is_file():
+            with path.open("rb") as stream:
+                start = stream.read(MAGIC_BYTES)
+                # On macOS, /dev/stdin shares its position with whoever opens it next.
+                stream.seek(0)
+        content = None if is_typed(start) else read_bytes(path)
+    if content is None:
+        return Typed(path, start, path, options)
+    if is_typed(content):
+        return Typed(path, bytes(content[:MAGIC_BYTES]), bytes(content), options)
+    if _excel.is_workbook(content):
+        with naming(path):
+            rows = _excel.read_rows(content, options.sheet)
+        return Delimited.from_rows(path, rows, options, known_names, threads)
+    for magic, kind in _NOT_TABLES.items():
+        if content.startswith(magic) and b"\0" in content[:4096]:
+            raise InputError(f"{path} is {kind}")
+    with naming(path):
+        content = as_utf8(content, options.encoding)
+    return Delimited(path, content, options, known_names, threads)

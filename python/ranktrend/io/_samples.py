@@ -1,0 +1,140 @@
+"""Reads a table with a sample in each row, and sets its IDs apart."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ranktrend.errors import InputError, counted, examples, warn
+from ranktrend.io._column_names import SAMPLE_ID_KEYS, find_key, is_index_name, key
+from ranktrend.io._frame import assign_roles, read_columns
+from ranktrend.io._source import Source, repeated
+
+_PLINK_MISSING = -9
+_PEDIGREE_KEYS = ("fid", "iid", "sid", "pat", "mat")
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d+(?:[eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Traits:
+    """Traits or covariates, with what the file says about their samples and positions."""
+
+    frame: pl.DataFrame
+    """A sample in each row, and no ID columns."""
+    ids: list[str] | None = None
+    family_ids: list[str] | None = None
+    positions: pl.DataFrame | None = None
+    """`trait, chrom, start, end`, 1-based and inclusive, and `strand` if the file has it."""
+
+
+def read_sample_rows(
+    source: Source,
+    *,
+    sample_id: str | None,
+    stem: str,
+    label_columns: Sequence[str] = (),
+    columns: Sequence[str] | None = None,
+) -> Traits:
+    """Read a plain or PLINK table. Without a header, columns are numbered after `stem`."""
+    if not source.has_header:
+        _name_plink_columns(source, stem)
+    leading = [key(name) for name in source.names[: len(_PEDIGREE_KEYS) + 2]]
+    is_plink = "iid" in leading
+    pedigree = [at for at, name in enumerate(leading) if is_plink and name in _PEDIGREE_KEYS]
+    id_column = _id_column(source, sample_id, label_columns)
+    set_apart = [*pedigree, *([] if id_column is None else [id_column])]
+    roles = assign_roles(source, set_apart, label_columns, columns)
+    labels = {source.find(name) for name in label_columns}
+    read = read_columns(source, roles)
+    ids = family_ids = None
+    if id_column in read:
+        ids = _ids(source, read[id_column])
+        if is_plink and leading[0] == "fid" and id_column != 0:
+            family_ids = [family or "0" for family in read[0].to_list()]
+        check_unique_ids(source, ids, family_ids)
+    kept = [
+        column
+        for position, column in read.items()
+        if position in labels or not (position in set_apart or _is_index(source, position))
+    ]
+    return Traits(
+        pl.DataFrame(_without_plink_missing(source, kept) if is_plink else kept), ids, family_ids
+    )
+
+
+def _is_index(source: Source, position: int) -> bool:
+    return (position == 0 and source.has_index) or is_index_name(source.names[position])
+
+
+def _name_plink_columns(source: Source, stem: str) -> None:
+    """A file without a header starts with FID and IID, or with IID alone."""
+    width = len(source.names)
+    leading = source.read(dict.fromkeys(range(min(width, 2)), "id")).values()
+    are_ids = [
+        not any(_FRACTION.fullmatch(cell or "") for cell in each.to_list()) for each in leading
+    ]
+    if width == 1 or not are_ids[0]:
+        source.require_header()
+    ids = ["FID", "IID"] if width > 2 and are_ids[1] else ["IID"]
+    source.names = [*ids, *(f"{stem}{number + 1}" for number in range(width - len(ids)))]
+
+
+def _id_column(source: Source, sample_id: str | None, label_columns: Sequence[str]) -> int | None:
+    if sample_id is not None:
+        return source.resolve(sample_id, "sample_id")
+    if (named := find_key(SAMPLE_ID_KEYS, source.names)) is not None:
+        return named
+    if (
+        index := next((at for at in range(len(source.names)) if _is_index(source, at)), None)
+    ) is not None:
+        return index
+    if 0 in map(source.find, label_columns):
+        return None
+    # Whatever its name, a first column of distinct words is safer to join on than position.
+    first = source.read({0: "label"})[0]
+    cells = first.to_list()
+    wordy = first.dtype == pl.String and not any(_FRACTION.fullmatch(cell or "") for cell in cells)
+    return 0 if wordy and len(set(cells)) == len(cells) else None
+
+
+def _ids(source: Source, column: pl.Series) -> list[str]:
+    ids: list[str] = column.to_list()
+    if column.null_count():
+        row = [sample is None for sample in ids].index(True) + 1
+        raise InputError(
+            f"{source.path}: row {row} has no sample ID in column {column.name!r}; fill it in or "
+            "remove the row"
+        )
+    return ids
+
+
+def check_unique_ids(source: Source, ids: list[str], family_ids: list[str] | None = None) -> None:
+    """Refuse a sample that is listed twice."""
+    samples = ids if family_ids is None else map(" ".join, zip(family_ids, ids, strict=True))
+    if duplicates := repeated(samples):
+        raise InputError(
+            f"{source.path} has duplicate sample IDs: {examples(duplicates)}; list each sample "
+            "once, or choose another column with `sample_id=`"
+        )
+
+
+def _without_plink_missing(source: Source, columns: list[pl.Series]) -> list[pl.Series]:
+    cleaned, affected, total = [], [], 0
+    for column in columns:
+        rows = np.empty(0, int)
+        if column.dtype.is_numeric():
+            rows = np.flatnonzero(column.to_numpy() == _PLINK_MISSING)
+        elif column.dtype == pl.String:
+            rows = np.flatnonzero([cell in ("-9", "NONE") for cell in column.to_list()])
+        if rows.size:
+            affected.append(column.name)
+            total += rows.size
+        cleaned.append(column.clone().scatter(rows, None) if rows.size else column)
+    if affected:
+        warn(
+            f"{source.path}: -9 was read as missing, as in PLINK ({counted(total, 'value')} in "
+            f"{examples(affected)})"
+        )
+    return cleaned

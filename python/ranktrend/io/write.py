@@ -1,0 +1,171 @@
+"""Writes results, so that a file appears whole or not at all."""
+
+import gzip
+import io
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, BinaryIO, cast
+
+import polars as pl
+import polars.selectors as cs
+
+from ranktrend.errors import InputError, OutputError
+from ranktrend.io._content import FilePath, as_path
+
+_TEXT = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
+_BINARY = (".parquet", ".arrow")
+# A spreadsheet runs a cell that starts so as a formula, unless an apostrophe comes first.
+# A lone sign, such as a strand, is no formula.
+_FORMULA_START = r"(?s)^([=@]|[+\-\t\r].)"
+
+
+def check_output(path: FilePath) -> None:
+    """Refuse, before any work is done, a path that `write_table` could not write."""
+    target = as_path(path)
+    if target.is_dir():
+        raise InputError(f"the output {target} is a folder; give a file name such as results.csv")
+    _format(target)
+    if _is_stream(target):
+        return
+    folder = target.resolve().parent
+    if not folder.is_dir():
+        raise InputError(f"the output's folder {target.parent} does not exist; create it first")
+    for place in (folder, target) if target.exists() else (folder,):
+        if not os.access(place, os.W_OK):
+            raise InputError(f"{place} is not writable; choose another place for the output")
+
+
+def write_table(
+    frame: pl.DataFrame | pl.LazyFrame, path: FilePath, *, raw_names: bool = False
+) -> None:
+    """Write a table in the format that the extension names, streaming it if it is lazy.
+
+    In CSV and TSV, text that starts with =, +, - or @ gets a leading apostrophe unless `raw_names`.
+    """
+    check_output(path)
+    extension, compressed = _format(as_path(path))
+    with atomic(path) as temporary, temporary.open("ab") as file:
+        if extension == ".parquet":
+            _sink(file, frame.lazy().sink_parquet)
+        elif extension == ".arrow":
+            _sink(file, frame.lazy().sink_ipc)
+        elif compressed:
+            with gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0) as packed:
+                _write_text(frame, cast(BinaryIO, packed), _TEXT[extension], raw_names)
+        else:
+            _write_text(frame, file, _TEXT[extension], raw_names)
+
+
+def write_tsv(
+    frame: pl.DataFrame | pl.LazyFrame, stream: BinaryIO, *, raw_names: bool = False
+) -> None:
+    """Write a table to an open stream. A reader that stops early raises `BrokenPipeError`."""
+    with _reporting("the output"):
+        _write_text(frame, stream, "\t", raw_names)
+        stream.flush()
+
+
+@contextmanager
+def atomic(path: FilePath) -> Iterator[Path]:
+    """Yield a temporary path, which takes the place of `path` if the block ends without error.
+
+    A device or a pipe is yielded as it is.
+    """
+    named = as_path(path)
+    with _reporting(str(named)):
+        if _is_stream(named):
+            yield named
+            return
+        target = named.resolve()
+        # The extension stays, for writers that choose a format by it.
+        temporary = target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
+        try:
+            yield temporary
+            with temporary.open("r+b") as file:
+                os.fsync(file.fileno())
+            with suppress(OSError):
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+@contextmanager
+def _reporting(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (BrokenPipeError, OutputError):
+        raise
+    except OSError as error:
+        raise OutputError(
+            f"could not write {name}: {error.strerror or error}; free some space or write elsewhere"
+        ) from error
+
+
+def _is_stream(path: Path) -> bool:
+    # /dev/stdout looks like a regular file when the shell has redirected it to one.
+    descriptor = str(path) in ("/dev/stdout", "/dev/stderr") or (
+        path.parent.name == "fd" and path.name.isdecimal() and path.exists()
+    )
+    return descriptor or (path.exists() and not path.is_file() and not path.is_dir())
+
+
+def _format(path: Path) -> tuple[str, bool]:
+    """The extension that names the format, and whether .gz follows it."""
+    name = path.name.lower()
+    compressed = name.endswith(".gz")
+    extension = Path(name.removesuffix(".gz")).suffix
+    if extension in _TEXT or (extension in _BINARY and not compressed):
+        return extension, compressed
+    if _is_stream(path):
+        return ".tsv", False
+    raise InputError(
+        f"the output {path} has no known extension; use .csv, .tsv or .txt (with or without .gz), "
+        ".parquet or .arrow"
+    )
+
+
+def _write_text(
+    frame: pl.DataFrame | pl.LazyFrame, stream: BinaryIO, separator: str, raw_names: bool
+) -> None:
+    lazy = frame.lazy()
+    if not raw_names:
+        text = (cs.string() | cs.categorical() | cs.enum()).cast(pl.String)
+        guarded = text.str.replace(_FORMULA_START, "'${1}")
+        names = lazy.collect_schema().names()
+        renamed = {name: f"'{name}" for name in names if re.match(_FORMULA_START, name)}
+        lazy = lazy.with_columns(guarded).rename(renamed)
+    _sink(stream, lambda sink: lazy.sink_csv(sink, separator=separator))
+
+
+class _Relay(io.RawIOBase):
+    """Passes writes on and keeps their failure, which Polars would report without its type."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self.failure: BaseException | None = None
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        try:
+            return self._stream.write(data)
+        except BaseException as error:
+            self.failure = error
+            raise
+
+
+def _sink(stream: BinaryIO, write: Callable[[IO[bytes]], object]) -> None:
+    relay = _Relay(stream)
+    try:
+        write(cast(IO[bytes], relay))
+    finally:
+        if relay.failure is not None:
+            raise relay.failure

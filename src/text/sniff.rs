@@ -1,0 +1,178 @@
+//! Works out a table's separator, header and width from its first records.
+
+use memchr::{memchr, memrchr2};
+use rustc_hash::FxHashSet;
+
+use super::cells::{Records, Separator, line_number};
+use super::header::{Evidence, Reading};
+use super::number::{Mark, Spelling, is_integer};
+use crate::{Result, refuse};
+
+/// In order of preference, where several split the sample equally well.
+const SEPARATORS: [Separator; 5] = [
+    Separator::TAB,
+    Separator::SEMICOLON,
+    Separator::COMMA,
+    Separator::Byte(b'|'),
+    Separator::Spaces,
+];
+
+/// What the caller knows about a table. The rest is detected.
+#[derive(Clone, Debug)]
+pub struct Hints {
+    /// What stands between cells.
+    pub separator: Option<Separator>,
+    /// The number of lines above the header.
+    pub skip_rows: Option<usize>,
+    /// How values are written.
+    pub spelling: Spelling,
+    /// Names that mark a line as the header, in lower case and with only letters and digits.
+    pub known_names: FxHashSet<String>,
+    /// Longer lines are refused.
+    pub max_line_bytes: usize,
+    /// Wider tables are refused.
+    pub max_columns: usize,
+}
+
+impl Hints {
+    pub(super) fn knows(&self, name: &str) -> bool {
+        let mut key = name.to_lowercase();
+        key.retain(char::is_alphanumeric);
+        self.known_names.contains(&key)
+    }
+}
+
+/// Where a table is in its text.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    /// What stands between cells.
+    pub separator: Separator,
+    /// A name for each column, empty where the file gives none.
+    pub names: Vec<String>,
+    /// If not, the first line looks like data and is the first row.
+    pub has_header: bool,
+    /// The header is one cell short, so the first column holds R's row names.
+    pub row_names: bool,
+    /// The number of the header's line, or else of the first row's.
+    pub first_line: usize,
+    pub(super) body_start: usize,
+}
+
+/// Finds the layout of `text`.
+pub fn sniff(text: &[u8], hints: &Hints) -> Result<Layout> {
+    check_lines(text, hints.max_line_bytes)?;
+    let start = skip_lines(text, hints.skip_rows.unwrap_or(0));
+    let Some(reading) = best_reading(text, start, hints)? else {
+        match hints.skip_rows {
+            Some(rows @ 1..) => refuse!("nothing is left after `skip_rows={rows}`"),
+            _ => refuse!("the file is empty"),
+        }
+    };
+    let Reading {
+        separator,
+        first,
+        width,
+        row_names,
+        ..
+    } = reading;
+    if width > hints.max_columns {
+        refuse!(
+            "{width} columns are more than the limit of {}; split the table",
+            hints.max_columns
+        );
+    }
+    let has_header = reading.evidence != Evidence::Data;
+    let mut names = vec![String::new(); usize::from(row_names)];
+    if has_header {
+        let cells = first.record.cells(separator).take(width);
+        names.extend(cells.map(|cell| cell.text().into_owned()));
+    }
+    names.resize(width, String::new());
+    Ok(Layout {
+        separator,
+        names,
+        has_header,
+        row_names,
+        first_line: line_number(text, first.record.start),
+        body_start: if has_header {
+            first.end
+        } else {
+            first.record.start
+        },
+    })
+}
+
+/// Refuses an overlong line, looking at about one line in each `limit` bytes.
+fn check_lines(text: &[u8], limit: usize) -> Result<()> {
+    let mut start = 0;
+    while let Some(window) = text[start..].get(..=limit) {
+        let Some(last) = memrchr2(b'\n', b'\r', window) else {
+            refuse!(
+                "line {} is longer than the limit of {limit} bytes; split the table, or save it \
+                 as Parquet",
+                line_number(text, start)
+            );
+        };
+        start += last + 1;
+    }
+    Ok(())
+}
+
+fn skip_lines(text: &[u8], lines: usize) -> usize {
+    let mut records = Records::new(text, 0, Separator::COMMA);
+    records.by_ref().take(lines).for_each(drop);
+    records.position()
+}
+
+fn best_reading<'a>(text: &'a [u8], start: usize, hints: &Hints) -> Result<Option<Reading<'a>>> {
+    let read = |separator| Reading::new(text, start, separator, hints);
+    if let Some(separator) = hints.separator {
+        return Ok(read(separator));
+    }
+    let merit = |reading: &Reading| {
+        // PLINK splits at any white space, and its files may mix spaces with tabs.
+        let first = reading.first.cells[0].bytes;
+        let plink = reading.separator == Separator::Spaces
+            && (reading.evidence == Evidence::Data || matches!(first, b"FID" | b"#FID"));
+        let named = reading.evidence == Evidence::Names;
+        (
+            named,
+            reading.regular,
+            reading.evidence,
+            plink && reading.regular,
+        )
+    };
+    let readings = SEPARATORS.into_iter().rev().filter_map(read);
+    let tables = readings.filter(|reading| reading.width > 1 && splits_rows(reading));
+    let Some(best) = tables.max_by_key(merit) else {
+        return Ok(read(Separator::TAB));
+    };
+    if could_be_decimal_commas(&best) {
+        match hints.spelling.decimal {
+            Some(Mark::Comma) => return Ok(read(Separator::TAB)),
+            Some(Mark::Point) => {}
+            None => refuse!(
+                "the commas below line {} could be decimal marks or separators; pass \
+                 `decimal=','` or `separator=','`",
+                line_number(text, best.first.record.start)
+            ),
+        }
+    }
+    Ok(Some(best))
+}
+
+/// Whether the separator is in the rows too, and not only in a name or a title.
+fn splits_rows(reading: &Reading) -> bool {
+    reading.below.is_empty() || reading.below.iter().any(|line| line.cells.len() > 1)
+}
+
+/// Whether one column of numbers such as 1,5 would look the same.
+fn could_be_decimal_commas(reading: &Reading) -> bool {
+    let digits = |line: &super::header::Line| {
+        line.cells.len() <= 2
+            && (line.cells.iter()).all(|cell| !cell.quoted && is_integer(cell.bytes))
+    };
+    reading.separator == Separator::COMMA
+        && memchr(b',', reading.first.record.bytes).is_none()
+        && 2 * reading.below.iter().filter(|line| digits(line)).count() > reading.below.len()
+}

@@ -1,0 +1,181 @@
+//! Counts what a column holds, to decide its type and the file's decimal mark.
+
+use super::number::{Mark, Spelling, Token, is_integer};
+
+/// From here on, not every integer is a float.
+const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
+
+/// What the caller wants of a column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Numbers or text. Text among numbers is an error.
+    Value,
+    /// Numbers only.
+    Number,
+    /// Numbers if it holds nothing else, otherwise text.
+    Label,
+}
+
+/// What a column turned out to hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Numbers that floats hold well.
+    Numbers,
+    /// Whole numbers, some too large for a float to hold exactly.
+    LargeIntegers,
+    /// TRUE and FALSE, stored as 1 and 0.
+    Truths,
+    /// Anything else. The stored values mean nothing.
+    Text,
+}
+
+/// A cell and its row.
+pub type Witness<'a> = Option<(usize, &'a [u8])>;
+
+fn earliest<'a>(a: Witness<'a>, b: Witness<'a>) -> Witness<'a> {
+    a.into_iter().chain(b).min_by_key(|&(row, _)| row)
+}
+
+/// The cells of one column, read under one decimal mark.
+#[derive(Clone, Debug, Default)]
+pub struct Tally<'a> {
+    numbers: usize,
+    truths: usize,
+    texts: usize,
+    /// Texts that stand for a number: bounds such as <0.01, and those counted in `foreign`.
+    near_numbers: usize,
+    /// Numbers under the other decimal mark only.
+    pub foreign: usize,
+    first_text: Witness<'a>,
+    first_truth: Witness<'a>,
+    varied_text: bool,
+    /// A number such as 1.234, which the other decimal mark would read differently.
+    pub two_way: Witness<'a>,
+    /// Some number has a mark, and is a number under this decimal mark only.
+    pub confirmed: bool,
+    fractional: bool,
+    /// The largest magnitude among numbers written as bare digits.
+    pub largest_integer: f64,
+    /// Numbers too large for a float to hold each integer near them.
+    inexact: usize,
+}
+
+impl<'a> Tally<'a> {
+    /// Counts a cell and returns the value to store for it.
+    #[inline]
+    pub fn add(
+        &mut self,
+        row: usize,
+        cell: &'a [u8],
+        token: Token,
+        reader: (&Spelling, Mark),
+    ) -> f64 {
+        match token {
+            Token::Number(value) => {
+                self.numbers += 1;
+                if !(self.confirmed && self.fractional) {
+                    self.inspect_number(row, cell, value, reader);
+                }
+                value
+            }
+            Token::Missing => f64::NAN,
+            Token::Truth(truth) => {
+                self.truths += 1;
+                self.first_truth.get_or_insert((row, cell));
+                f64::from(truth)
+            }
+            Token::Text => {
+                self.inspect_text(row, cell, reader);
+                f64::NAN
+            }
+        }
+    }
+
+    #[inline]
+    fn inspect_number(
+        &mut self,
+        row: usize,
+        cell: &'a [u8],
+        value: f64,
+        (spelling, decimal): (&Spelling, Mark),
+    ) {
+        self.inexact += usize::from(value.abs() >= EXACT_INTEGERS);
+        if is_integer(cell) {
+            self.largest_integer = self.largest_integer.max(value.abs());
+            return;
+        }
+        let is_float = |byte: &u8| *byte == decimal.byte() || byte.is_ascii_alphabetic();
+        self.fractional |= cell.iter().any(is_float);
+        match spelling.number(cell, decimal.other()) {
+            None => self.confirmed = true,
+            Some(other) if other != value => _ = self.two_way.get_or_insert((row, cell)),
+            Some(_) => {}
+        }
+    }
+
+    fn inspect_text(&mut self, row: usize, cell: &'a [u8], (spelling, decimal): (&Spelling, Mark)) {
+        self.texts += 1;
+        self.varied_text |= self.first_text.get_or_insert((row, cell)).1 != cell;
+        let foreign = spelling.number(cell, decimal.other()).is_some();
+        let bound = ["<=", ">=", "<", ">", "\u{2264}", "\u{2265}"]
+            .into_iter()
+            .find_map(|sign| cell.strip_prefix(sign.as_bytes()))
+            .is_some_and(|limit| spelling.is_number(limit.trim_ascii()));
+        self.foreign += usize::from(foreign);
+        self.near_numbers += usize::from(foreign || bound);
+    }
+
+    /// Adds the tally of other rows.
+    pub fn merge(&mut self, other: &Self) {
+        self.numbers += other.numbers;
+        self.truths += other.truths;
+        self.texts += other.texts;
+        self.near_numbers += other.near_numbers;
+        self.foreign += other.foreign;
+        self.varied_text |= other.varied_text
+            || (self.first_text.zip(other.first_text)).is_some_and(|(a, b)| a.1 != b.1);
+        self.first_text = earliest(self.first_text, other.first_text);
+        self.first_truth = earliest(self.first_truth, other.first_truth);
+        self.two_way = earliest(self.two_way, other.two_way);
+        self.confirmed |= other.confirmed;
+        self.fractional |= other.fractional;
+        self.largest_integer = self.largest_integer.max(other.largest_integer);
+        self.inexact += other.inexact;
+    }
+
+    /// Whether the column is meant to hold numbers, under one decimal mark or the other.
+    pub fn is_numeric(&self, role: Role) -> bool {
+        match role {
+            Role::Number => true,
+            Role::Label => self.texts == self.foreign && self.truths == 0,
+            Role::Value => {
+                let others = self.texts - self.near_numbers + self.truths;
+                // One word among several numbers is a code, such as ND, however common it is.
+                let coded = self.numbers >= 3 && !self.varied_text && self.truths == 0;
+                self.numbers + self.foreign > 0 && self.numbers + self.near_numbers >= others
+                    || coded
+            }
+        }
+    }
+
+    /// The first cell that should be a value and is not.
+    pub fn stray(&self, role: Role) -> Witness<'a> {
+        match role {
+            Role::Label => None,
+            _ if self.is_numeric(role) && self.numbers > 0 => {
+                earliest(self.first_text, self.first_truth)
+            }
+            _ if self.is_numeric(role) || self.truths > self.texts => self.first_text,
+            _ => None,
+        }
+    }
+
+    pub fn kind(&self) -> Kind {
+        match (self.texts, self.truths, self.numbers) {
+            (0, 0, _) if self.inexact > 0 && !self.fractional => Kind::LargeIntegers,
+            (0, 0, _) => Kind::Numbers,
+            (0, _, 0) => Kind::Truths,
+            _ => Kind::Text,
+        }
+    }
+}
