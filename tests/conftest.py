@@ -6,9 +6,17 @@ import tarfile
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+import ranktrend as rt
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
 settings.load_profile("seeded")
 
 REFERENCE = Path(__file__).parents[2] / "shared" / "reference"
@@ -44,3 +52,14 @@ def geuvadis_plink(geuvadis):
         command = ["plink2", "--vcf", geuvadis / "genotypes.chr22.vcf.gz", make, "--out", prefix]
         subprocess.run(command, check=True, capture_output=True)
     return prefix
+
+
+@pytest.fixture(params=rt.backends())
+def backend(request, monkeypatch):
+    """Repeats a test on every vector back end that this CPU can run."""
+    monkeypatch.setenv("RANKTREND_BACKEND", request.param)
+    return request.param
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.write_line(f"vector back ends tested: {', '.join(rt.backends())}")

@@ -1,1 +1,56 @@
-"""Rank tests for trends across ordered groups, at genome scale."""
+"""Rank tests for trends across ordered groups, at genome scale.
+
+Rows are samples and columns are features, everywhere.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ranktrend._core import __version__ as __version__
+
+# Names load on first use, so that the command line starts without NumPy and Polars.
+_HOMES = {
+    "InputError": "errors",
+    "InputTypeError": "errors",
+    "MissingExtraError": "errors",
+    "OutputError": "errors",
+    "Permutation": "_methods",
+    "RanktrendError": "errors",
+    "RanktrendWarning": "errors",
+    "ReadOptions": "io.options",
+    "TestResult": "_trend_test",
+    "backends": "_settings",
+    "screen": "_screen",
+    "trend_test": "_trend_test",
+}
+_MODULES = ("datasets", "errors", "limits")
+
+if TYPE_CHECKING:
+    from ranktrend import datasets as datasets
+    from ranktrend import errors as errors
+    from ranktrend import limits as limits
+    from ranktrend._methods import Permutation as Permutation
+    from ranktrend._screen import screen as screen
+    from ranktrend._settings import backends as backends
+    from ranktrend._trend_test import TestResult as TestResult
+    from ranktrend._trend_test import trend_test as trend_test
+    from ranktrend.errors import InputError as InputError
+    from ranktrend.errors import InputTypeError as InputTypeError
+    from ranktrend.errors import MissingExtraError as MissingExtraError
+    from ranktrend.errors import OutputError as OutputError
+    from ranktrend.errors import RanktrendError as RanktrendError
+    from ranktrend.errors import RanktrendWarning as RanktrendWarning
+    from ranktrend.io.options import ReadOptions as ReadOptions
+else:
+    __all__ = [*_HOMES, *_MODULES]
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return importlib.import_module(f"{__name__}.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted(["__version__", *__all__])

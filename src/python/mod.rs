@@ -4,7 +4,11 @@
 #![allow(clippy::needless_pass_by_value)]
 
 mod plink;
+mod results;
 mod run;
+mod screen;
+mod settings;
+mod table;
 mod text;
 
 use pyo3::prelude::*;
@@ -13,6 +17,10 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     add_part(module, "plink", plink::register)?;
+    add_part(module, "results", results::register)?;
+    add_part(module, "screen", screen::register)?;
+    add_part(module, "settings", settings::register)?;
+    add_part(module, "table", table::register)?;
     add_part(module, "text", text::register)
 }
 

@@ -1,5 +1,12 @@
 //! A column's order and tie blocks.
 
+mod loader;
+mod network;
+mod ranked;
+mod sorter;
 mod ties;
 
+pub use loader::Loader;
+pub use ranked::{Ranked, Sample};
+pub use sorter::{SortedColumn, Sorter};
 pub use ties::{TieBlock, Ties, UnequalTuples};

@@ -1,4 +1,8 @@
 from . import plink as plink
+from . import results as results
+from . import screen as screen
+from . import settings as settings
+from . import table as table
 from . import text as text
 
 __version__: str

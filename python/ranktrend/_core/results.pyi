@@ -1,0 +1,13 @@
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Columns: TypeAlias = tuple[dict[str, NDArray[Any]], list[str]]
+"""The result columns by name, and the notes that the codes from 1 in `note` stand for."""
+
+METHOD_NAMES: list[str]
+
+def false_discovery_rates(
+    p: NDArray[np.float64], *, n_tests: int | None, threads: int
+) -> NDArray[np.float64]: ...

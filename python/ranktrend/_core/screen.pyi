@@ -1,0 +1,26 @@
+from collections.abc import Callable, Sequence
+from typing import final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .results import Columns
+from .settings import Settings
+from .table import Table
+
+@final
+class Test:
+    def __new__(cls, name: str) -> Test: ...
+    @property
+    def name(self) -> str: ...
+
+def screen(
+    table: Table,
+    *,
+    groups: NDArray[np.uint32],
+    blocks: NDArray[np.uint32] | None,
+    tests: Sequence[Test],
+    settings: Settings,
+    adjust: str | None,
+    progress: Callable[[int], None] | None,
+) -> Columns: ...

@@ -1,0 +1,18 @@
+from typing import final
+
+@final
+class Settings:
+    def __new__(
+        cls,
+        *,
+        alternative: str,
+        method: object,
+        tie_correction: bool,
+        confidence_level: float | None,
+        threads: int,
+        backend: str | None,
+    ) -> Settings: ...
+    @property
+    def threads(self) -> int: ...
+
+def backends() -> list[str]: ...

@@ -1,0 +1,16 @@
+from collections.abc import Sequence
+from typing import Any, final
+
+from numpy.typing import NDArray
+
+@final
+class Table:
+    """Columns borrowed from arrays and Arrow streams, side by side in the order added."""
+
+    def __new__(cls, n_rows: int) -> Table: ...
+    def add_array(self, array: NDArray[Any]) -> None: ...
+    def add_frame(self, frame: object) -> None: ...
+    def add_columns(self, columns: Sequence[object]) -> None: ...
+    def non_numeric(self) -> list[int]: ...
+    def select(self, columns: Sequence[int]) -> None:
+        """Keep these of all the columns added, in this order."""

@@ -1,0 +1,62 @@
+"""The ways to find a p-value that take options."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
+
+from ranktrend._checks import seed_or_random, whole_number
+from ranktrend.errors import InputTypeError
+from ranktrend.limits import MAX_RESAMPLES
+
+
+@dataclass(frozen=True)
+class Permutation:
+    """Find p-values by rearranging the group labels at random, within blocks if there are any.
+
+    Each tail is (1 + hits) / (1 + n_resamples). A seed gives the same result at any thread count,
+    in any row order, and for a feature alone or in a table.
+
+    Parameters
+    ----------
+    n_resamples
+        The number of rearrangements. No one-sided p-value is below 1 / (1 + n_resamples).
+    seed
+        By default, each call draws a new one.
+    stop_after
+        Stop a feature once this many rearrangements are as extreme as its data, and report
+        hits / resamples so far (Besag and Clifford, 1991). The p-value stays valid, with a
+        relative error of about 1 / sqrt(stop_after); clearly null features finish early.
+
+    Examples
+    --------
+    >>> import ranktrend as rt
+    >>> method = rt.Permutation(n_resamples=999, seed=1)
+    >>> rt.trend_test(range(30), [0, 1, 2] * 10, method=method).method
+    'permutation'
+    """
+
+    n_resamples: int = 9999
+    seed: int | None = None
+    stop_after: int | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        whole_number(self.n_resamples, "n_resamples", most=MAX_RESAMPLES)
+        seed_or_random(self.seed)
+        if self.stop_after is not None:
+            whole_number(self.stop_after, "stop_after", most=MAX_RESAMPLES)
+
+
+Method: TypeAlias = (
+    Literal["auto", "asymptotic", "exact", "saddlepoint", "permutation"] | Permutation
+)
+
+
+def seeded(method: object) -> Method:
+    """Return `method` with its seed drawn, if it needs one and has none."""
+    if isinstance(method, Permutation):
+        return replace(method, seed=seed_or_random(method.seed))
+    if not isinstance(method, str):
+        raise InputTypeError(
+            f"`method=` must be a name such as 'auto', or an object such as rt.Permutation(), "
+            f"not {method!r}"
+        )
+    return method  # type: ignore[return-value]  # the core checks the spelling

@@ -1,0 +1,127 @@
+"""Turns any one-dimensional input into a Polars series, without needing pandas or PyArrow."""
+
+import sys
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ranktrend.errors import InputError, InputTypeError
+
+
+def is_instance_of(value: object, module: str, *classes: str) -> bool:
+    """Like `isinstance` for an optional library, which is not imported just to ask."""
+    loaded = sys.modules.get(module)
+    return loaded is not None and isinstance(value, tuple(getattr(loaded, c) for c in classes))
+
+
+def to_series(values: Any, option: str) -> pl.Series:
+    """Convert a vector. Ordered categories become an Enum, and missing values null or NaN."""
+    if isinstance(values, pl.Series):
+        return values
+    if is_instance_of(values, "pandas", "Series", "Index", "Categorical") or is_instance_of(
+        values, "pandas.api.extensions", "ExtensionArray"
+    ):
+        return _from_pandas(sys.modules["pandas"].Series(values), option)
+    if is_instance_of(values, "pyarrow", "Array", "ChunkedArray"):
+        return _from_arrow(values, option)
+    if len(shape := getattr(values, "shape", (0,))) != 1:
+        raise InputError(f"`{option}=` must have one dimension, not the shape {tuple(shape)}")
+    if isinstance(values, np.ndarray):
+        return _from_numpy(values, option)
+    if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
+        raise InputTypeError(
+            f"`{option}=` must be a list, an array or a series, not {type(values).__name__}"
+        )
+    return _from_objects(list(values), option)
+
+
+def native_numbers(array: NDArray[Any], option: str) -> NDArray[Any]:
+    """Return a numeric array in a form that the core can read."""
+    if array.dtype.itemsize > 8:
+        narrowed = array.astype(np.float64)
+        if not np.array_equal(narrowed, array, equal_nan=True):
+            raise InputTypeError(
+                f"`{option}=` holds {array.dtype} values that float64 cannot tell apart; "
+                "convert them to float64 or to ranks yourself"
+            )
+        return narrowed
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _from_numpy(array: NDArray[Any], option: str) -> pl.Series:
+    if np.ma.is_masked(array):
+        return _from_objects(array.tolist(), option)
+    array = np.asarray(array)
+    if array.dtype.kind in "biuf":
+        array = native_numbers(array, option)
+        return pl.Series(array.astype(np.float32) if array.dtype == np.float16 else array)
+    if array.dtype.kind in "mM":
+        unit = "timedelta64[us]" if array.dtype.kind == "m" else "datetime64[us]"
+        return pl.Series(array if "[ns]" in array.dtype.str else array.astype(unit))
+    return _from_objects((array.astype(str) if array.dtype.kind == "S" else array).tolist(), option)
+
+
+def _from_pandas(series: Any, option: str) -> pl.Series:
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return _from_numpy(series.to_numpy(), option)
+    if hasattr(dtype, "pyarrow_dtype"):
+        return _from_arrow(sys.modules["pyarrow"].array(series), option)
+    values = series.to_numpy(dtype=object, na_value=None).tolist()
+    if getattr(dtype, "ordered", False):
+        return _ordered(values, dtype.categories.tolist())
+    return _from_objects(values, option)
+
+
+def _from_arrow(array: Any, option: str) -> pl.Series:
+    if not hasattr(array.type, "ordered"):
+        return pl.Series(array)
+    if not array.type.ordered:
+        return _from_objects(array.to_pylist(), option)
+    whole = array.combine_chunks() if hasattr(array, "combine_chunks") else array
+    return _ordered(whole.to_pylist(), whole.dictionary.to_pylist())
+
+
+def _ordered(values: list[object], levels: list[object]) -> pl.Series:
+    names = {level: str(level) for level in levels}
+    return pl.Series([names.get(value) for value in values], dtype=pl.Enum(names.values()))
+
+
+def _from_objects(values: list[Any], option: str) -> pl.Series:
+    values = [None if _is_missing(value) else _plain(value) for value in values]
+    kinds = {type(value) for value in values} - {type(None)}
+    if kinds <= {bool, int} and kinds != {bool}:
+        large = any(value is not None and abs(value) >= 2**63 for value in values)
+        return _built(values, pl.Int128() if large else pl.Int64(), option)
+    if kinds <= {bool, int, float} and kinds != {bool}:
+        if any(type(value) is int and value != float(value) for value in values):
+            raise InputError(
+                f"`{option}=` mixes floats with integers too large for a float; use one type"
+            )
+        return _built(values, pl.Float64(), option)
+    if str in kinds:
+        return pl.Series([None if value is None else str(value) for value in values])
+    if kinds & {list, tuple, np.ndarray}:
+        raise InputError(f"`{option}=` must have one dimension, but it holds sequences")
+    return _built(values, None, option)
+
+
+def _built(values: list[Any], dtype: pl.DataType | None, option: str) -> pl.Series:
+    try:
+        return pl.Series(values, dtype=dtype)
+    except (TypeError, OverflowError, ValueError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputTypeError(f"`{option}=` must hold values of one type: {cause}") from error
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _is_missing(value: object) -> bool:
+    if isinstance(value, float | np.floating):
+        return bool(np.isnan(value))
+    return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")

@@ -1,0 +1,61 @@
+"""The command line. It only parses and prints.
+
+Its modules import NumPy and Polars inside the commands, so that --help is quick.
+"""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from ranktrend import __version__
+from ranktrend.cli import screen
+from ranktrend.cli.messages import say, show_warning
+from ranktrend.errors import RanktrendError, RanktrendWarning
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(screen.screen)
+app.command()(screen.demo)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ranktrend {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Test whether measurements rise or fall across ordered groups.
+
+    A terminal gets a short table; a pipe gets the whole result as TSV. Messages go to standard
+    error, and bad input exits with 2.
+    """
+
+
+def main() -> None:
+    """Run the command that `sys.argv` names."""
+    warnings.simplefilter("always", RanktrendWarning)
+    warnings.showwarning = show_warning
+    try:
+        app(prog_name="ranktrend")
+    except RanktrendError as error:
+        say(f"error: {error}")
+        sys.exit(2)
+    except BrokenPipeError:
+        # The reader, such as head, has had enough. Flushing again at exit would fail too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,81 @@
+"""Writes to standard error: messages and the progress bar."""
+
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+from ranktrend._checks import Progress
+
+_OPTION = re.compile(r"`([a-z][a-z_]*)=([^`]*)`")
+_FLAGS = {"n_resamples": "resamples", "n_simulations": "simulations", "client": "scheduler"}
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """Escape the characters that a terminal would obey."""
+    return _CONTROL_CHARACTERS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def with_flags(message: str) -> str:
+    """Spell the Python options in a message as command-line flags.
+
+    >>> with_flags("pass `order=`, `method='exact'` or `raw_names=True`")
+    'pass --order, --method exact or --raw-names'
+    """
+
+    def flag(match: re.Match[str]) -> str:
+        name = _FLAGS.get(match[1], match[1]).replace("_", "-")
+        value = re.sub(r"^(['\"])([\w.-]+)\1$", r"\2", match[2])
+        return f"--{name}" if value in ("", "True") else f"--{name} {value}"
+
+    return _OPTION.sub(flag, message)
+
+
+def say(message: str) -> None:
+    """Print a message."""
+    print(printable(with_flags(message)), file=sys.stderr)
+
+
+def show_warning(
+    message: Warning | str,
+    category: type[Warning],
+    filename: str,
+    lineno: int,
+    file: TextIO | None = None,
+    line: str | None = None,
+) -> None:
+    """Print a warning without its place in the source. Stands in for `warnings.showwarning`."""
+    say(f"note: {message}")
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Progress | None]:
+    """Show a bar with the rate and the time left, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.description}"),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task("starting", total=None)
+        start = time.monotonic()
+
+        def report(done: int, total: int | None) -> None:
+            rate = done / max(time.monotonic() - start, 1e-3)
+            text = f"{done:,} {unit}, {rate:,.0f}/s"
+            bar.update(task, completed=done, total=total, description=text)
+
+        yield report

@@ -1,0 +1,129 @@
+"""The screen and demo commands."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ranktrend.cli import options as opt
+from ranktrend.cli.messages import progress_bar, say
+from ranktrend.errors import counted
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_SHOWN = [
+    "n",
+    "z",
+    "effect",
+    "effect_low",
+    "effect_high",
+    "p_value",
+    "p_adjusted",
+    "method",
+    "note",
+]
+
+
+def screen(
+    table: opt.TablePath,
+    group: opt.Group,
+    order: opt.Order = None,
+    block: opt.Block = None,
+    columns: opt.Columns = None,
+    features_in_rows: opt.FeaturesInRows = False,
+    samples: opt.SampleSheet = None,
+    sample_id: opt.SampleId = None,
+    feature_id: opt.FeatureId = None,
+    test: Annotated[
+        list[str] | None,
+        Option(metavar="NAME,...", help="One or more tests. [default: jonckheere]"),
+    ] = None,
+    alternative: opt.Alternative = "two-sided",
+    method: opt.MethodName = "auto",
+    resamples: opt.Resamples = None,
+    seed: opt.Seed = None,
+    stop_after: opt.StopAfter = None,
+    tie_correction: opt.TieCorrection = True,
+    adjust: Annotated[
+        str, Option(metavar="NAME", help="bh, by, holm, bonferroni, max_t or none.")
+    ] = "bh",
+    confidence_level: opt.ConfidenceLevel = None,
+    threads: opt.Threads = None,
+    output: opt.Output = None,
+    raw_names: opt.RawNames = False,
+    separator: opt.Separator = None,
+    decimal: opt.Decimal = None,
+    thousands: opt.Thousands = None,
+    encoding: opt.Encoding = None,
+    na: opt.Na = None,
+    skip_rows: opt.SkipRows = None,
+    sheet: opt.Sheet = None,
+) -> None:
+    """Test every feature of a table for a trend across groups."""
+    from ranktrend._screen import screen_study
+    from ranktrend._settings import core_settings
+    from ranktrend._tests import core_tests
+    from ranktrend.cli.output import deliver
+    from ranktrend.cli.study import study_from
+    from ranktrend.io.write import check_output
+
+    tests = core_tests(
+        [name for names in test or ["jonckheere"] for name in opt.split(names) or []]
+    )
+    settings = core_settings(
+        alternative=alternative,
+        method=opt.method_from(method, resamples=resamples, seed=seed, stop_after=stop_after),
+        tie_correction=tie_correction,
+        confidence_level=confidence_level,
+        threads=threads,
+    )
+    if output is not None:
+        check_output(output)
+    study = study_from(
+        table,
+        group,
+        block=block,
+        order=opt.split(order),
+        columns=opt.split(columns),
+        features_in_rows=features_in_rows,
+        samples=samples,
+        sample_id=sample_id,
+        feature_id=feature_id,
+        read_options=opt.read_options_from(
+            separator, decimal, thousands, encoding, na, skip_rows, sheet
+        ),
+        threads=settings.threads,
+    )
+    with progress_bar("features") as progress:
+        adjustment = None if adjust.lower() == "none" else adjust
+        result = screen_study(study, tests, settings, adjust=adjustment, progress=progress)
+    _summarise(result)
+    shown = ["feature", *(["test"] if len(tests) > 1 else []), *_SHOWN]
+    deliver(result, output, raw_names=raw_names, shown=shown, strongest_first=True)
+
+
+def demo() -> None:
+    """Screen a small simulated dose-response study."""
+    from ranktrend._screen import screen
+    from ranktrend.cli.output import show
+    from ranktrend.datasets import simulated_dose_response
+
+    say(
+        "A simulated study: 200 genes in 32 samples at 0, 5, 25 and 100 mg.\n"
+        "Only the genes named up_* and down_* really change with the dose."
+    )
+    result = screen(simulated_dose_response(), "dose")
+    _summarise(result)
+    strongest = result.sort("p_value", maintain_order=True).head(12)
+    show(strongest, ["feature", *_SHOWN], strongest_first=False, saved=False)
+    say("For your own data: ranktrend screen TABLE --group COLUMN")
+
+
+def _summarise(result: "pl.DataFrame") -> None:
+    untested = result["p_value"].null_count()
+    summary = f"ran {counted(result.height - untested, 'test')}"
+    if result["p_adjusted"].null_count() < result.height:
+        summary += f"; {(result['p_adjusted'] <= 0.05).sum():,} with adjusted p at or under 0.05"
+    if untested:
+        summary += f"; {untested:,} could not be run (see the note column)"
+    say(summary)

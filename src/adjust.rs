@@ -1,0 +1,94 @@
+//! Adjusting p-values for the number of tests.
+
+use std::str::FromStr;
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result, choose};
+
+/// A multiplicity adjustment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Adjustment {
+    /// One that needs only the p-values.
+    Marginal(Marginal),
+    /// Westfall and Young's, which rearranges the data.
+    MaxT,
+}
+
+/// An adjustment that needs only the p-values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Marginal {
+    /// Benjamini and Hochberg's false discovery rate.
+    BenjaminiHochberg,
+    /// Benjamini and Yekutieli's, which holds under any dependence.
+    BenjaminiYekutieli,
+    /// Holm's step-down family-wise error rate.
+    Holm,
+    /// Bonferroni's family-wise error rate.
+    Bonferroni,
+}
+
+impl FromStr for Adjustment {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let choices = [
+            ("bh", Self::Marginal(Marginal::BenjaminiHochberg)),
+            ("by", Self::Marginal(Marginal::BenjaminiYekutieli)),
+            ("holm", Self::Marginal(Marginal::Holm)),
+            ("bonferroni", Self::Marginal(Marginal::Bonferroni)),
+            ("max_t", Self::MaxT),
+        ];
+        choose("adjust", name, &choices)
+    }
+}
+
+impl Marginal {
+    /// Adjusts `p` in place, passing over NaN.
+    ///
+    /// If `p` holds only the smallest of a family's p-values, `n_tests` is the family's size.
+    pub fn apply(self, p: &mut [f64], n_tests: Option<u64>) {
+        let present = p.iter().enumerate().filter(|(_, p)| !p.is_nan());
+        let mut ascending: Vec<_> = present.map(|(index, p)| (p.to_bits(), index)).collect();
+        // Positive floats are in the order of their bits.
+        ascending.par_sort_unstable_by_key(|&(bits, _)| bits);
+        let family = n_tests.unwrap_or(0).max(ascending.len() as u64);
+        let ranked = ascending.iter().map(|&(_, index)| index).enumerate();
+        match self {
+            Self::Bonferroni | Self::Holm => {
+                let mut largest = 0.0_f64;
+                for (smaller, index) in ranked {
+                    let rejected = if self == Self::Holm {
+                        smaller as u64
+                    } else {
+                        0
+                    };
+                    largest = largest.max(p[index] * (family - rejected) as f64);
+                    p[index] = largest.min(1.0);
+                }
+            }
+            Self::BenjaminiHochberg | Self::BenjaminiYekutieli => {
+                let penalty = if self == Self::BenjaminiYekutieli {
+                    harmonic(family)
+                } else {
+                    1.0
+                };
+                let mut least = 1.0_f64;
+                for (smaller, index) in ranked.rev() {
+                    least = least.min(p[index] * (penalty * family as f64 / (smaller + 1) as f64));
+                    p[index] = least;
+                }
+            }
+        }
+    }
+}
+
+/// 1 + ½ + … + 1/n.
+fn harmonic(n: u64) -> f64 {
+    const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
+    if n <= 10_000 {
+        return (1..=n).rev().map(|term| 1.0 / term as f64).sum();
+    }
+    let n = n as f64;
+    n.ln() + EULER_GAMMA + 0.5 / n - 1.0 / (12.0 * n * n)
+}

@@ -1,0 +1,135 @@
+//! Somers' D of the value given the group, and its confidence interval.
+
+use crate::null::normal;
+use crate::rank::{Ranked, Sample, UnequalTuples};
+use crate::statistic::Concordance;
+use crate::{Result, refuse};
+
+/// With this many blocks, they are the units that the jackknife leaves out.
+const BLOCKS_AS_UNITS: usize = 10;
+
+/// Concordant minus discordant pairs, as a share of the pairs that span two groups.
+///
+/// With blocks, only pairs within a block count.
+pub fn somers_d(sample: &Sample, concordance: &mut Concordance) -> f64 {
+    let strata = sample.strata().iter();
+    strata
+        .map(|part| Pairs::of(part, concordance))
+        .sum::<Pairs>()
+        .ratio()
+}
+
+/// A confidence level, held as its two-sided normal quantile.
+#[derive(Clone, Copy, Debug)]
+pub struct Confidence(f64);
+
+impl Confidence {
+    /// Takes a level such as 0.95.
+    pub fn new(level: f64) -> Result<Self> {
+        if !(level > 0.0 && level < 1.0) {
+            refuse!("`confidence_level=` must be above 0 and below 1, such as 0.95, not {level}");
+        }
+        let (mut low, mut high) = (0.0_f64, 10.0);
+        for _ in 0..60 {
+            let middle = low.midpoint(high);
+            if 2.0 * normal::upper_tail(middle).value() > 1.0 - level {
+                low = middle;
+            } else {
+                high = middle;
+            }
+        }
+        Ok(Self(high))
+    }
+
+    /// A jackknife interval on Fisher's z scale, which keeps it within −1 and 1.
+    pub fn interval(self, sample: &Sample, concordance: &mut Concordance) -> (f64, f64) {
+        let strata = sample.strata();
+        let total: Pairs = strata.iter().map(|part| Pairs::of(part, concordance)).sum();
+        let effect = total.ratio();
+        let replicated = strata
+            .iter()
+            .any(|part| part.sizes.iter().any(|&size| size > 1));
+        let by_block = strata.len() >= BLOCKS_AS_UNITS || (strata.len() > 1 && !replicated);
+
+        let mut estimates = Vec::new();
+        let mut leave_out = |unit: Pairs| {
+            if unit.spanning > 0.0 && unit.spanning < total.spanning {
+                estimates.push((total.net - unit.net) / (total.spanning - unit.spanning));
+            }
+        };
+        for part in strata {
+            if by_block {
+                leave_out(Pairs::of(part, concordance));
+                continue;
+            }
+            for (net, &label) in concordance.per_sample(part).into_iter().zip(&part.labels) {
+                let spanning = (part.n() as u32 - part.sizes[label as usize]).into();
+                leave_out(Pairs {
+                    net: net as f64,
+                    spanning,
+                });
+            }
+        }
+        let units = estimates.len() as f64;
+        let centre = estimates.iter().sum::<f64>() / units;
+        let squares: f64 = estimates
+            .iter()
+            .map(|estimate| (estimate - centre).powi(2))
+            .sum();
+        let error = (squares * (units - 1.0) / units).sqrt();
+
+        let independent_pairs: usize = strata.iter().map(independent_pairs).sum();
+        if independent_pairs > 1 && effect.abs() < 1.0 && error > 1e-12 {
+            let reach = self.0 * error / (1.0 - effect * effect);
+            (
+                (effect.atanh() - reach).tanh(),
+                (effect.atanh() + reach).tanh(),
+            )
+        } else {
+            self.score_interval(effect, independent_pairs as f64)
+        }
+    }
+
+    /// For when the data show no spread, as under perfect separation. It takes the variance to be
+    /// (1 − D²) / m, the most that m independent pairs can have.
+    fn score_interval(self, effect: f64, pairs: f64) -> (f64, f64) {
+        let squared = self.0 * self.0;
+        let reach = self.0 * (squared + pairs * (1.0 - effect * effect)).sqrt();
+        let end = |reach: f64| ((pairs * effect + reach) / (pairs + squared)).clamp(-1.0, 1.0);
+        (end(-reach).min(effect), end(reach).max(effect))
+    }
+}
+
+/// The most pairs that span two groups and share no sample.
+fn independent_pairs(part: &Ranked) -> usize {
+    let largest = part.sizes.iter().max().map_or(0, |&size| size as usize);
+    (part.n() - largest).min(part.n() / 2)
+}
+
+#[derive(Clone, Copy, Default)]
+struct Pairs {
+    net: f64,
+    spanning: f64,
+}
+
+impl Pairs {
+    fn of(part: &Ranked, concordance: &mut Concordance) -> Self {
+        Self {
+            net: concordance.net(part) as f64,
+            spanning: UnequalTuples::new(part.n() as u32, part.sizes.iter().copied()).pairs / 2.0,
+        }
+    }
+
+    fn ratio(self) -> f64 {
+        self.net / self.spanning
+    }
+}
+
+impl std::iter::Sum for Pairs {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        parts.fold(Self::default(), |total, part| Self {
+            net: total.net + part.net,
+            spanning: total.spanning + part.spanning,
+        })
+    }
+}

@@ -1,0 +1,79 @@
+//! Turns the options of a call into the core's types.
+
+use pyo3::prelude::*;
+
+use crate::effect::Confidence;
+use crate::evaluate::{self, Method};
+use crate::resample::Permutation;
+use crate::simd::Backend;
+
+/// A method's name, or an object with its options.
+#[derive(FromPyObject)]
+enum MethodArgument {
+    Name(String),
+    Permutation {
+        n_resamples: u64,
+        seed: u64,
+        stop_after: Option<u64>,
+    },
+}
+
+/// What is asked of every test in a call, and how to run it.
+#[pyclass(frozen)]
+pub struct Settings {
+    pub core: evaluate::Settings,
+    pub backend: Backend,
+    #[pyo3(get)]
+    pub threads: usize,
+}
+
+#[pymethods]
+impl Settings {
+    #[new]
+    #[pyo3(signature = (*, alternative, method, tie_correction, confidence_level, threads, backend))]
+    fn new(
+        alternative: &str,
+        method: MethodArgument,
+        tie_correction: bool,
+        confidence_level: Option<f64>,
+        threads: usize,
+        backend: Option<&str>,
+    ) -> PyResult<Self> {
+        let core = evaluate::Settings {
+            alternative: alternative.parse()?,
+            method: match method {
+                MethodArgument::Name(name) => name.parse()?,
+                MethodArgument::Permutation {
+                    n_resamples,
+                    seed,
+                    stop_after,
+                } => Method::Permutation(Permutation {
+                    n_resamples,
+                    seed,
+                    stop_after,
+                }),
+            },
+            tie_correction,
+            confidence: confidence_level.map(Confidence::new).transpose()?,
+        };
+        let backend = backend.map_or_else(|| Ok(Backend::available()[0]), Backend::named)?;
+        Ok(Self {
+            core,
+            backend,
+            threads,
+        })
+    }
+}
+
+#[pyfunction]
+fn backends() -> Vec<&'static str> {
+    Backend::available()
+        .into_iter()
+        .map(Backend::name)
+        .collect()
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Settings>()?;
+    module.add_function(wrap_pyfunction!(backends, module)?)
+}

@@ -1,0 +1,134 @@
+//! Borrows NumPy and Arrow memory as a table.
+
+use std::ptr::null;
+
+use numpy::{PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::PyCapsule;
+
+use crate::table::arrow::Batches;
+use crate::table::{Kind, Matrix, Piece, Strip};
+use crate::{Error, Result, table};
+
+enum Source {
+    /// The array is held so that its memory outlives the description of it.
+    Array {
+        _owner: Py<PyAny>,
+        matrix: Matrix<'static>,
+    },
+    Arrow(Batches),
+}
+
+/// Columns from arrays and Arrow streams, side by side.
+#[pyclass]
+pub struct Table {
+    sources: Vec<Source>,
+    n_rows: usize,
+    selection: Option<Vec<usize>>,
+}
+
+impl Table {
+    /// The core's view of the selected columns.
+    pub fn view(&self) -> Result<table::Table<'_>> {
+        let pieces = self.sources.iter().flat_map(|source| match source {
+            Source::Array { matrix, .. } => vec![Piece::Matrix(*matrix)],
+            Source::Arrow(batches) => batches.pieces(),
+        });
+        let whole = table::Table::new(pieces.collect(), self.n_rows)?;
+        match &self.selection {
+            Some(selection) => whole.select(selection),
+            None => Ok(whole),
+        }
+    }
+
+    fn drain(&mut self, exporter: &Bound<'_, PyAny>, is_table: bool) -> PyResult<()> {
+        let capsule = exporter
+            .call_method0("__arrow_c_stream__")?
+            .cast_into::<PyCapsule>()?;
+        let stream = capsule.pointer_checked(Some(c"arrow_array_stream"))?;
+        // SAFETY: a capsule of this name holds an Arrow stream, and this one is ours alone.
+        let batches = unsafe { Batches::drain(stream.as_ptr().cast(), is_table) }?;
+        self.sources.push(Source::Arrow(batches));
+        Ok(())
+    }
+}
+
+#[pymethods]
+impl Table {
+    #[new]
+    fn new(n_rows: usize) -> Self {
+        Self {
+            sources: Vec::new(),
+            n_rows,
+            selection: None,
+        }
+    }
+
+    fn add_array(&mut self, array: &Bound<'_, PyUntypedArray>) -> PyResult<()> {
+        let (&[n_rows, n_columns], &[row_stride, column_stride], Some(kind)) =
+            (array.shape(), array.strides(), kind_of(array))
+        else {
+            return Err(
+                Error::Input("an array must have two dimensions of native numbers".into()).into(),
+            );
+        };
+        // SAFETY: NumPy keeps elements of this type at these strides while the array lives, and
+        // `view` lends the description out for no longer than `self` holds the array.
+        let matrix = unsafe {
+            let data = (*array.as_array_ptr()).fields.data.cast_const().cast();
+            let first = Strip::new(kind, data, row_stride, null(), 0..n_rows);
+            Matrix::new(first, n_columns, column_stride)
+        };
+        self.sources.push(Source::Array {
+            _owner: array.clone().into_any().unbind(),
+            matrix,
+        });
+        Ok(())
+    }
+
+    fn add_frame(&mut self, frame: &Bound<'_, PyAny>) -> PyResult<()> {
+        self.drain(frame, true)
+    }
+
+    fn add_columns(&mut self, columns: Vec<Bound<'_, PyAny>>) -> PyResult<()> {
+        columns
+            .iter()
+            .try_for_each(|column| self.drain(column, false))
+    }
+
+    fn non_numeric(&self) -> PyResult<Vec<usize>> {
+        let table = self.view()?;
+        Ok((0..table.n_columns())
+            .filter(|&column| table.kind(column).is_none())
+            .collect())
+    }
+
+    fn select(&mut self, columns: Vec<usize>) {
+        self.selection = Some(columns);
+    }
+}
+
+fn kind_of(array: &Bound<'_, PyUntypedArray>) -> Option<Kind> {
+    let dtype = array.dtype();
+    if dtype.is_native_byteorder() == Some(false) {
+        return None;
+    }
+    Some(match (dtype.kind(), dtype.itemsize()) {
+        (b'f', 2) => Kind::F16,
+        (b'f', 4) => Kind::F32,
+        (b'f', 8) => Kind::F64,
+        (b'i', 1) => Kind::I8,
+        (b'i', 2) => Kind::I16,
+        (b'i', 4) => Kind::I32,
+        (b'i', 8) => Kind::I64,
+        (b'u' | b'b', 1) => Kind::U8,
+        (b'u', 2) => Kind::U16,
+        (b'u', 4) => Kind::U32,
+        (b'u', 8) => Kind::U64,
+        _ => return None,
+    })
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Table>()
+}

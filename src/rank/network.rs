@@ -1,0 +1,137 @@
+//! A bitonic sorting network that sorts one column in each vector lane.
+//!
+//! Every comparison puts the smaller key first, so rows past the end act as if they held the
+//! largest key and the length need not be a power of two. Each pass does three layers of the
+//! network on eight rows held in registers.
+
+use crate::simd::Vector;
+
+/// The number of rows must be a multiple of this.
+pub const ROW_MULTIPLE: usize = 8;
+
+/// A key above all others. Keys are positive normal floats, compared as such.
+pub const PADDING: u64 = f64::MAX.to_bits();
+
+/// Spans up to this many rows fit the first-level cache, and are finished before moving on.
+const CACHED_ROWS: usize = 512;
+
+#[rustfmt::skip]
+const SORT_EIGHT: [(usize, usize); 19] = [
+    (0, 1), (2, 3), (4, 5), (6, 7), (0, 2), (1, 3), (4, 6), (5, 7), (1, 2), (5, 6),
+    (0, 4), (1, 5), (2, 6), (3, 7), (2, 4), (3, 5), (1, 2), (3, 4), (5, 6),
+];
+const MIRROR: [(usize, usize); 4] = [(0, 7), (1, 6), (2, 5), (3, 4)];
+const HALVES: [(usize, usize); 4] = [(0, 4), (1, 5), (2, 6), (3, 7)];
+const QUARTERS: [(usize, usize); 4] = [(0, 2), (1, 3), (4, 6), (5, 7)];
+const NEIGHBOURS: [(usize, usize); 4] = [(0, 1), (2, 3), (4, 5), (6, 7)];
+
+/// Sorts each lane of `rows` ascending.
+#[inline(always)]
+pub fn sort<V: Vector>(rows: &mut [V]) {
+    for eight in rows.as_chunks_mut::<8>().0 {
+        let mut held = *eight;
+        exchange(&mut held, SORT_EIGHT);
+        *eight = held;
+    }
+    for part in rows.chunks_mut(CACHED_ROWS) {
+        merge_from(part, 16);
+    }
+    merge_from(rows, 2 * CACHED_ROWS);
+}
+
+/// Merges sorted runs of `span / 2` rows, doubling the span until one run is left.
+#[inline(always)]
+fn merge_from<V: Vector>(rows: &mut [V], mut span: usize) {
+    while span / 2 < rows.len() {
+        for run in rows.chunks_mut(span).filter(|run| run.len() > span / 2) {
+            fold(run, span);
+            let cached = refine(run, span / 8, CACHED_ROWS);
+            for part in run.chunks_mut(CACHED_ROWS) {
+                refine(part, cached, 1);
+            }
+        }
+        span *= 2;
+    }
+}
+
+/// The first three layers of a merge, which leave eight bitonic parts in order.
+#[inline(always)]
+fn fold<V: Vector>(run: &mut [V], span: usize) {
+    let step = span / 8;
+    for offset in 0..step {
+        let mirrored = step - 1 - offset;
+        let row = |slot: usize| slot * step + if slot < 4 { offset } else { mirrored };
+        let mut held = load(run, row);
+        exchange(&mut held, MIRROR);
+        exchange(&mut held, QUARTERS);
+        exchange(&mut held, NEIGHBOURS);
+        store(run, row, &held);
+    }
+}
+
+/// Splits bitonic parts of `span` rows until they have at most `until`; returns the span reached.
+#[inline(always)]
+fn refine<V: Vector>(rows: &mut [V], mut span: usize, until: usize) -> usize {
+    while span > until {
+        if span <= 8 {
+            finish(rows, span);
+            return 1;
+        }
+        let step = span / 8;
+        for part in rows.chunks_mut(span) {
+            for offset in 0..step.min(part.len()) {
+                let row = |slot: usize| slot * step + offset;
+                let mut held = load(part, row);
+                exchange(&mut held, HALVES);
+                exchange(&mut held, QUARTERS);
+                exchange(&mut held, NEIGHBOURS);
+                store(part, row, &held);
+            }
+        }
+        span = step;
+    }
+    span
+}
+
+/// Sorts bitonic parts of two, four or eight rows.
+#[inline(always)]
+fn finish<V: Vector>(rows: &mut [V], span: usize) {
+    for eight in rows.as_chunks_mut::<8>().0 {
+        let mut held = *eight;
+        if span >= 8 {
+            exchange(&mut held, HALVES);
+        }
+        if span >= 4 {
+            exchange(&mut held, QUARTERS);
+        }
+        exchange(&mut held, NEIGHBOURS);
+        *eight = held;
+    }
+}
+
+#[inline(always)]
+fn exchange<V: Vector, const N: usize>(held: &mut [V; 8], pairs: [(usize, usize); N]) {
+    for (low, high) in pairs {
+        (held[low], held[high]) = held[low].min_max(held[high]);
+    }
+}
+
+#[inline(always)]
+fn load<V: Vector>(rows: &[V], row: impl Fn(usize) -> usize) -> [V; 8] {
+    let mut held = [V::splat(PADDING); 8];
+    for (slot, key) in held.iter_mut().enumerate() {
+        if let Some(stored) = rows.get(row(slot)) {
+            *key = *stored;
+        }
+    }
+    held
+}
+
+#[inline(always)]
+fn store<V: Vector>(rows: &mut [V], row: impl Fn(usize) -> usize, held: &[V; 8]) {
+    for (slot, key) in held.iter().enumerate() {
+        if let Some(stored) = rows.get_mut(row(slot)) {
+            *stored = *key;
+        }
+    }
+}

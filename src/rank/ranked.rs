@@ -1,0 +1,124 @@
+//! One feature's values in ascending order, with the group of each.
+
+use super::{SortedColumn, Ties};
+use crate::design::Design;
+
+/// Exchangeable samples in value order: under the null, every arrangement of `labels` is as likely.
+#[derive(Clone, Debug, Default)]
+pub struct Ranked {
+    /// The values, ascending, none missing.
+    pub values: Vec<f64>,
+    /// The table row of each value.
+    pub rows: Vec<u32>,
+    /// The group of each value, from 0. Within a tie block they are in no particular order.
+    pub labels: Vec<u32>,
+    /// The number of values in each group. Missing values can leave a group empty.
+    pub sizes: Vec<u32>,
+    /// The ties among the values.
+    pub ties: Ties,
+}
+
+impl Ranked {
+    /// The number of values.
+    pub fn n(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Looks up each value's group by its row, and counts the groups.
+    pub fn label(&mut self, groups: &[u32], n_groups: usize) {
+        self.look_up(groups);
+        self.sizes.clear();
+        self.sizes.resize(n_groups, 0);
+        for &label in &self.labels {
+            self.sizes[label as usize] += 1;
+        }
+    }
+
+    fn look_up(&mut self, groups: &[u32]) {
+        self.labels.clear();
+        let rows = self.rows.iter();
+        self.labels.extend(rows.map(|&row| groups[row as usize]));
+    }
+}
+
+/// One feature under a design.
+#[derive(Clone, Debug, Default)]
+pub struct Sample {
+    /// The values in no block: all of them, if the design has no blocks.
+    pub free: Ranked,
+    /// The values of each block.
+    pub blocks: Vec<Ranked>,
+}
+
+impl Sample {
+    /// Takes the order of a column whose rows without a group were set to missing.
+    pub fn load(&mut self, column: SortedColumn<'_>, design: &Design) {
+        column.copy_to(&mut self.free);
+        self.blocks.resize_with(design.n_blocks(), Ranked::default);
+        if design.n_blocks() > 0 {
+            self.deal_into_blocks(design);
+        }
+        self.label(design.groups(), design);
+    }
+
+    /// Assigns the groups by row. `groups` is the design's, or a rearrangement of them.
+    pub fn label(&mut self, groups: &[u32], design: &Design) {
+        for part in self.parts_mut() {
+            if part.n() == design.n_grouped() {
+                // Nothing is missing, so there is no need to count.
+                part.look_up(groups);
+                design.sizes().clone_into(&mut part.sizes);
+            } else {
+                part.label(groups, design.n_groups());
+            }
+        }
+    }
+
+    fn deal_into_blocks(&mut self, design: &Design) {
+        for block in &mut self.blocks {
+            block.rows.clear();
+            block.values.clear();
+        }
+        let Ranked { rows, values, .. } = &mut self.free;
+        let mut kept = 0;
+        for position in 0..rows.len() {
+            let (row, value) = (rows[position], values[position]);
+            if let Some(block) = design.block_of(row as usize) {
+                self.blocks[block].rows.push(row);
+                self.blocks[block].values.push(value);
+            } else {
+                (rows[kept], values[kept]) = (row, value);
+                kept += 1;
+            }
+        }
+        rows.truncate(kept);
+        values.truncate(kept);
+        for part in self.parts_mut() {
+            part.ties.find(&part.values);
+        }
+    }
+
+    /// The number of values.
+    pub fn n(&self) -> usize {
+        self.parts().map(Ranked::n).sum()
+    }
+
+    /// The sets within which values are compared: the blocks, or everything if there are none.
+    pub fn strata(&self) -> &[Ranked] {
+        if self.blocks.is_empty() {
+            std::slice::from_ref(&self.free)
+        } else {
+            &self.blocks
+        }
+    }
+
+    /// The blocks and then the free values.
+    pub fn parts(&self) -> impl Iterator<Item = &Ranked> {
+        self.blocks.iter().chain([&self.free])
+    }
+
+    /// The same parts, to change.
+    pub fn parts_mut(&mut self) -> impl Iterator<Item = &mut Ranked> {
+        self.blocks.iter_mut().chain([&mut self.free])
+    }
+}

@@ -1,0 +1,121 @@
+//! Westfall and Young's step-down adjustment, which allows for correlation among features.
+
+use super::{Permutation, shuffle, stream};
+use crate::Result;
+use crate::design::Design;
+use crate::evaluate::Settings;
+use crate::rank::{Loader, Sample};
+use crate::simd::Backend;
+use crate::statistic::Statistic;
+use crate::table::Table;
+use crate::workers::{Control, per_thread, share};
+
+/// The most labels that one thread holds: its rearrangements times the rows.
+const HELD_LABELS: usize = 1 << 22;
+
+/// A z within this of the observed one equals it but for rounding.
+const Z_TOLERANCE: f64 = 1e-10;
+
+/// The inputs of [`max_t`] that do not change from test to test.
+#[derive(Clone, Copy)]
+pub struct Family<'a> {
+    /// The features.
+    pub table: &'a Table<'a>,
+    /// Their groups and blocks.
+    pub design: &'a Design,
+    /// What was asked of the tests.
+    pub settings: Settings,
+    /// The vector instructions to sort with.
+    pub backend: Backend,
+}
+
+/// Family-wise p-values for the features whose `z` is not NaN; the others get NaN.
+///
+/// Each rearrangement relabels whole rows, the same for every feature. A feature is compared with
+/// the largest z among itself and all that are weaker.
+pub fn max_t(
+    family: Family<'_>,
+    test: &dyn Statistic,
+    z: &[f64],
+    permutation: Permutation,
+    control: &Control,
+) -> Result<Vec<f64>> {
+    let Family {
+        table,
+        design,
+        settings,
+        backend,
+    } = family;
+    let strength = |z: f64| settings.alternative.strength(z);
+    let mut weakest_first: Vec<_> = (0..z.len()).filter(|&column| !z[column].is_nan()).collect();
+    weakest_first.sort_by(|&a, &b| strength(z[a]).total_cmp(&strength(z[b])));
+    let table = table.select(&weakest_first)?;
+    let exchangeable = design.rows_by_block();
+
+    let piece = (HELD_LABELS / design.n_rows()).clamp(1, 256) as u64;
+    let mut workers = per_thread(|| {
+        (
+            Loader::new(backend),
+            test.boxed(),
+            vec![0_u64; table.n_columns()],
+        )
+    });
+    let pieces = 0..permutation.n_resamples.div_ceil(piece);
+    share(
+        &mut workers,
+        pieces,
+        control,
+        |(loader, test, hits), index| {
+            let resamples = index * piece..permutation.n_resamples.min((index + 1) * piece);
+            let labellings: Vec<_> = resamples
+                .map(|resample| rearranged(design, &exchangeable, permutation.seed, resample))
+                .collect();
+            let mut largest = vec![f64::NEG_INFINITY; labellings.len()];
+            loader.each(
+                &table,
+                0..table.n_columns(),
+                design,
+                control,
+                |column, sample: &mut Sample| {
+                    let observed = strength(z[weakest_first[column]]) - Z_TOLERANCE;
+                    // Missing values make the group sizes, and so the moments, vary with the labelling.
+                    let complete = sample.n() == design.n_grouped();
+                    let mut moments = test.prepare(sample, settings.tie_correction);
+                    for (groups, largest) in labellings.iter().zip(&mut largest) {
+                        control.check()?;
+                        sample.label(groups, design);
+                        if !complete {
+                            moments = test.prepare(sample, settings.tie_correction);
+                        }
+                        if let Ok(moments) = &moments {
+                            *largest = largest.max(strength(moments.z(test.value(sample))));
+                        }
+                        hits[column] += u64::from(*largest >= observed);
+                    }
+                    Ok(())
+                },
+            )
+        },
+    )?;
+
+    let mut adjusted = vec![f64::NAN; z.len()];
+    let mut most_hits = 0;
+    for (position, &column) in weakest_first.iter().enumerate().rev() {
+        most_hits = most_hits.max(workers.iter().map(|(_, _, hits)| hits[position]).sum());
+        adjusted[column] = (1 + most_hits) as f64 / (1 + permutation.n_resamples) as f64;
+    }
+    Ok(adjusted)
+}
+
+fn rearranged(design: &Design, exchangeable: &[Vec<usize>], seed: u64, resample: u64) -> Vec<u32> {
+    let mut random = stream(seed, resample);
+    let mut groups = design.groups().to_vec();
+    for rows in exchangeable {
+        let mut labels: Vec<_> = rows.iter().map(|&row| groups[row]).collect();
+        shuffle(&mut labels, &mut random);
+        for (&row, label) in rows.iter().zip(labels) {
+            groups[row] = label;
+        }
+    }
+    groups
+}

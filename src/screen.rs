@@ -1,0 +1,133 @@
+//! Many columns against one design, in parallel.
+
+use std::sync::Mutex;
+
+use crate::adjust::Adjustment;
+use crate::evaluate::{Context, Method, Shared};
+use crate::rank::{Loader, Sorter};
+use crate::resample::{Family, Permutation, max_t};
+use crate::results::Results;
+use crate::statistic::Statistic;
+use crate::workers::{Control, lock, per_thread, share};
+use crate::{Result, refuse};
+
+/// Runs every test on every column, sorting each column once.
+///
+/// The results have a row for each column and test, with the test varying fastest. Progress is
+/// counted in columns.
+pub fn screen(
+    family: Family<'_>,
+    tests: &[Box<dyn Statistic>],
+    adjustment: Option<Adjustment>,
+    control: &Control,
+) -> Result<Results> {
+    let Family {
+        table,
+        design,
+        settings,
+        backend,
+    } = family;
+    if table.n_rows() != design.n_rows() {
+        refuse!(
+            "`group=` has {} values but the data have {} rows; give one group per row",
+            design.n_rows(),
+            table.n_rows()
+        );
+    }
+    for test in tests {
+        test.check(design, settings.alternative, &settings.method)?;
+    }
+
+    let n_columns = table.n_columns();
+    let results = Mutex::new(Results::new(
+        n_columns * tests.len(),
+        settings.confidence.is_some(),
+    ));
+    let shared = Shared::default();
+    let mut workers = per_thread(|| {
+        let tests: Vec<_> = tests.iter().map(|test| test.boxed()).collect();
+        (
+            Loader::new(backend),
+            Context::new(settings, &shared, control),
+            tests,
+            Vec::new(),
+        )
+    });
+    // A few columns can each be slow, as exact tails are, so every thread gets some.
+    let batch =
+        Sorter::batch_size(table.n_rows()).min(n_columns.div_ceil(4 * workers.len()).max(1));
+    let starts = (0..n_columns).step_by(batch);
+    share(
+        &mut workers,
+        starts,
+        control,
+        |(loader, context, tests, outcomes), start| {
+            let columns = start..n_columns.min(start + batch);
+            loader.each(table, columns.clone(), design, control, |_, sample| {
+                context.evaluate(sample, tests, |outcome| outcomes.push(outcome))
+            })?;
+            let mut results = lock(&results);
+            for (row, outcome) in (start * tests.len()..).zip(outcomes.drain(..)) {
+                results.set(row, outcome);
+            }
+            control.advance(columns.len() as u64);
+            Ok(())
+        },
+    )?;
+
+    let mut results = std::mem::take(&mut *lock(&results));
+    if let Some(adjustment) = adjustment {
+        adjust(&mut results, adjustment, family, tests, control)?;
+    }
+    Ok(results)
+}
+
+/// Adjusts each test's p-values on their own.
+fn adjust(
+    results: &mut Results,
+    adjustment: Adjustment,
+    family: Family<'_>,
+    tests: &[Box<dyn Statistic>],
+    control: &Control,
+) -> Result<()> {
+    for (position, test) in tests.iter().enumerate() {
+        let of_test = |values: &[f64]| -> Vec<f64> {
+            values
+                .iter()
+                .skip(position)
+                .step_by(tests.len())
+                .copied()
+                .collect()
+        };
+        let mut p = of_test(&results.p_value);
+        match adjustment {
+            Adjustment::Marginal(marginal) => marginal.apply(&mut p, None),
+            Adjustment::MaxT => {
+                let permutation = match family.settings.method {
+                    Method::Permutation(permutation) => permutation,
+                    _ => Permutation::DEFAULT,
+                };
+                let family_wise = max_t(
+                    family,
+                    test.as_ref(),
+                    &of_test(&results.z),
+                    permutation,
+                    control,
+                )?;
+                // The two are estimated apart, and an adjustment must never lower a p-value.
+                for (p, family_wise) in p.iter_mut().zip(family_wise) {
+                    *p = p.max(family_wise);
+                }
+            }
+        }
+        let slots = results
+            .p_adjusted
+            .iter_mut()
+            .skip(position)
+            .step_by(tests.len());
+        for (slot, p) in slots.zip(p) {
+            *slot = p;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,149 @@
+//! The AVX-512 and AVX2 back ends.
+//!
+//! The contract of every `unsafe` block here: its type is named only by the `run_*` function that
+//! enables its instructions, which is called only after they were detected.
+
+#![allow(clippy::wildcard_imports)]
+
+use std::arch::x86_64::*;
+use std::ops::{BitAnd, BitOr, BitXor};
+
+use bytemuck::{Pod, Zeroable, cast};
+
+use super::{Kernel, Vector};
+
+pub fn has_avx2() -> bool {
+    is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2")
+}
+
+pub fn has_avx512() -> bool {
+    has_avx2()
+        && is_x86_feature_detected!("avx512f")
+        && is_x86_feature_detected!("avx512bw")
+        && is_x86_feature_detected!("avx512dq")
+        && is_x86_feature_detected!("avx512vl")
+}
+
+#[target_feature(enable = "avx2,bmi2")]
+pub fn run_avx2<K: Kernel>(kernel: K) -> K::Output {
+    kernel.run::<Avx2>()
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,bmi2")]
+pub fn run_avx512<K: Kernel>(kernel: K) -> K::Output {
+    kernel.run::<Avx512>()
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+struct Avx2(__m256i);
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+struct Avx512(__m512i);
+
+macro_rules! bitwise {
+    ($vector:ident, $operator:ident, $method:ident, $intrinsic:ident) => {
+        impl $operator for $vector {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                // SAFETY: see the module's contract.
+                Self(unsafe { $intrinsic(self.0, other.0) })
+            }
+        }
+    };
+}
+
+bitwise!(Avx2, BitAnd, bitand, _mm256_and_si256);
+bitwise!(Avx2, BitOr, bitor, _mm256_or_si256);
+bitwise!(Avx2, BitXor, bitxor, _mm256_xor_si256);
+bitwise!(Avx512, BitAnd, bitand, _mm512_and_si512);
+bitwise!(Avx512, BitOr, bitor, _mm512_or_si512);
+bitwise!(Avx512, BitXor, bitxor, _mm512_xor_si512);
+
+#[inline(always)]
+fn shift_count(bits: u32) -> __m128i {
+    cast([u64::from(bits), 0])
+}
+
+impl Vector for Avx2 {
+    #[inline(always)]
+    fn splat(word: u64) -> Self {
+        cast([word; 4])
+    }
+
+    #[inline(always)]
+    fn shift_left(self, bits: u32) -> Self {
+        // SAFETY: see the module's contract.
+        Self(unsafe { _mm256_sll_epi64(self.0, shift_count(bits)) })
+    }
+
+    #[inline(always)]
+    fn shift_right(self, bits: u32) -> Self {
+        // SAFETY: see the module's contract.
+        Self(unsafe { _mm256_srl_epi64(self.0, shift_count(bits)) })
+    }
+
+    #[inline(always)]
+    fn min_max(self, other: Self) -> (Self, Self) {
+        let (a, b) = (cast(self), cast(other));
+        // SAFETY: see the module's contract.
+        unsafe { (cast(_mm256_min_pd(a, b)), cast(_mm256_max_pd(a, b))) }
+    }
+
+    #[inline(always)]
+    fn bit_of_bytes(bytes: &[u8; 64], bit: u32) -> u64 {
+        let [low, high]: [Self; 2] = cast(*bytes);
+        let (low, high) = (low.shift_left(7 - bit), high.shift_left(7 - bit));
+        // SAFETY: see the module's contract.
+        cast(unsafe { [_mm256_movemask_epi8(low.0), _mm256_movemask_epi8(high.0)] })
+    }
+}
+
+impl Vector for Avx512 {
+    #[inline(always)]
+    fn splat(word: u64) -> Self {
+        cast([word; 8])
+    }
+
+    #[inline(always)]
+    fn shift_left(self, bits: u32) -> Self {
+        // SAFETY: see the module's contract.
+        Self(unsafe { _mm512_sll_epi64(self.0, shift_count(bits)) })
+    }
+
+    #[inline(always)]
+    fn shift_right(self, bits: u32) -> Self {
+        // SAFETY: see the module's contract.
+        Self(unsafe { _mm512_srl_epi64(self.0, shift_count(bits)) })
+    }
+
+    #[inline(always)]
+    fn min_max(self, other: Self) -> (Self, Self) {
+        let (a, b) = (cast(self), cast(other));
+        // SAFETY: see the module's contract.
+        unsafe { (cast(_mm512_min_pd(a, b)), cast(_mm512_max_pd(a, b))) }
+    }
+
+    #[inline(always)]
+    fn add_bits(a: Self, b: Self, c: Self) -> (Self, Self) {
+        const PARITY: i32 = 0x96;
+        // The majority of a, b and c, read from b, c and their parity with a. The instruction
+        // overwrites its first operand, and this way round no register has to be copied.
+        const CARRY: i32 = 0xD4;
+        // SAFETY: see the module's contract.
+        unsafe {
+            let sum = _mm512_ternarylogic_epi64::<PARITY>(a.0, b.0, c.0);
+            let carry = _mm512_ternarylogic_epi64::<CARRY>(b.0, c.0, sum);
+            (Self(sum), Self(carry))
+        }
+    }
+
+    #[inline(always)]
+    fn bit_of_bytes(bytes: &[u8; 64], bit: u32) -> u64 {
+        // SAFETY: see the module's contract.
+        unsafe { _mm512_test_epi8_mask(cast(*bytes), cast([1_u8 << bit; 64])) }
+    }
+}
