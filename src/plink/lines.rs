@@ -1,9 +1,10 @@
 //! The lines and fields of PLINK's text files.
 
 use std::fmt::Display;
+use std::ops::RangeInclusive;
 use std::path::Path;
 
-use memchr::{memchr2, memchr2_iter};
+use memchr::{memchr, memchr_iter, memchr2, memchr2_iter};
 use memmap2::Mmap;
 
 use crate::{Error, Result, refuse};
@@ -74,7 +75,7 @@ impl Text {
                 // ended a file with Ctrl-Z.
                 let line = &rest[..length];
                 let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line);
-                let bytes = line.strip_suffix(b"\x1a").unwrap_or(line).trim_ascii();
+                let bytes = line.strip_suffix(b"\x1a").unwrap_or(line).trim_ascii_end();
                 if !bytes.is_empty() {
                     return Some(Line {
                         text: self,
@@ -87,7 +88,7 @@ impl Text {
     }
 }
 
-/// A line without the white space around it.
+/// A line without the white space at its end.
 #[derive(Clone, Copy)]
 pub(super) struct Line<'a> {
     text: &'a Text,
@@ -97,33 +98,29 @@ pub(super) struct Line<'a> {
 }
 
 impl<'a> Line<'a> {
-    pub fn starts_with(&self, prefix: &[u8]) -> bool {
-        self.bytes.starts_with(prefix)
+    /// Whether this is a comment. A header's # has its first column's name right after it.
+    pub fn is_comment(&self) -> bool {
+        matches!(self.bytes, [b'#'] | [b'#', b'#' | b' ' | b'\t', ..])
     }
 
-    /// Replaces `fields` with this line's, stopping one past `most`. Tabs alone separate them if
-    /// that gives at least `least`, so that an ID may hold a space; otherwise spaces do too.
-    pub fn split(&self, least: usize, most: usize, fields: &mut Vec<&'a str>) -> Result<()> {
+    /// Replaces `fields` with this line's, stopping soon after there are too many for `widths`.
+    ///
+    /// Single tabs separate them if that fits, so that an ID may hold a space and an empty cell
+    /// shifts no column. Otherwise any run of tabs and spaces does, as in PLINK.
+    pub fn split(&self, widths: RangeInclusive<usize>, fields: &mut Vec<&'a str>) -> Result<()> {
         let line = match str::from_utf8(self.bytes) {
-            Ok(line) if memchr::memchr(0, self.bytes).is_none() => line,
+            Ok(line) if memchr(0, self.bytes).is_none() => line,
             _ => return Err(self.error("is not UTF-8 text; save the file as UTF-8")),
         };
-        for other in [b'\t', b' '] {
+        let mut start = 0;
+        let ends = memchr_iter(b'\t', self.bytes).chain([line.len()]);
+        let cells = ends.map(|end| &line[std::mem::replace(&mut start, end + 1)..end]);
+        fields.clear();
+        fields.extend(cells.map(str::trim).map(unquote).take(widths.end() + 1));
+        if !widths.contains(&fields.len()) {
+            let words = line.split_ascii_whitespace();
             fields.clear();
-            let mut start = 0;
-            for end in memchr2_iter(b'\t', other, self.bytes).chain([line.len()]) {
-                let field = unquote(line[start..end].trim());
-                start = end + 1;
-                if !field.is_empty() {
-                    fields.push(field);
-                }
-                if fields.len() > most {
-                    break;
-                }
-            }
-            if fields.len() >= least {
-                break;
-            }
+            fields.extend(words.map(unquote).take(widths.end() + 1));
         }
         Ok(())
     }

@@ -25,16 +25,13 @@ struct Layout {
 impl<'a> Samples<'a> {
     /// Reads every sample.
     pub fn parse(text: &'a Text, control: &Control) -> Result<Self> {
-        let mut lines = text.lines(0).peekable();
+        let mut lines = text.lines(0).skip_while(Line::is_comment).peekable();
         let mut fields = Vec::new();
-        let mut header = None;
-        while let (None, Some(&line)) = (&header, lines.peek()) {
-            header = Layout::from_header(line, &mut fields)?;
-            if header.is_none() && !line.starts_with(b"#") {
-                break;
-            }
-            lines.next();
-        }
+        let header = match lines.peek() {
+            Some(&line) => Layout::from_header(line, &mut fields)?,
+            None => None,
+        };
+        lines.next_if(|_| header.is_some());
         let Some(&first) = lines.peek() else {
             refuse!("{} lists no samples", text.name());
         };
@@ -43,7 +40,7 @@ impl<'a> Samples<'a> {
         let (mut ids, mut family_ids) = (Vec::new(), Vec::new());
         for line in lines {
             control.check()?;
-            line.split(layout.width, layout.width, &mut fields)?;
+            line.split(layout.width..=layout.width, &mut fields)?;
             if fields.len() != layout.width {
                 return Err(line.error(format_args!(
                     "does not have {} columns, as the first line does; fill any empty cell, and \
@@ -51,8 +48,15 @@ impl<'a> Samples<'a> {
                     layout.width
                 )));
             }
-            ids.push(fields[layout.id]);
-            family_ids.extend(layout.family_id.map(|column| fields[column]));
+            let (id, family_id) = (
+                fields[layout.id],
+                layout.family_id.map(|column| fields[column]),
+            );
+            if id.is_empty() || family_id == Some("") {
+                return Err(line.error("has an empty ID; fill it in, with 0 for an unknown FID"));
+            }
+            ids.push(id);
+            family_ids.extend(family_id);
         }
         let family_ids = layout.family_id.map(|_| family_ids);
         Ok(Self { ids, family_ids })
@@ -61,20 +65,17 @@ impl<'a> Samples<'a> {
 
 impl Layout {
     fn from_header<'a>(line: Line<'a>, fields: &mut Vec<&'a str>) -> Result<Option<Self>> {
-        line.split(2, MAX_COLUMNS, fields)?;
-        let leading = &fields[..fields.len().min(2)];
-        let family_id = column(leading, "FID");
-        Ok(column(leading, "IID")
-            .filter(|&id| id == 0 || family_id.is_some())
-            .map(|id| Self {
-                id,
-                family_id,
-                width: fields.len(),
-            }))
+        line.split(2..=MAX_COLUMNS, fields)?;
+        Ok(column(fields, "IID").map(|id| Self {
+            id,
+            family_id: column(fields, "FID"),
+            width: fields.len(),
+        }))
     }
 
     fn of_fam<'a>(first: Line<'a>, fields: &mut Vec<&'a str>) -> Result<Self> {
-        first.split(FAM_COLUMNS, MAX_COLUMNS, fields)?;
+        // Five cells between tabs are more likely six columns, two of them parted by a space.
+        first.split(FAM_COLUMNS + 1..=MAX_COLUMNS, fields)?;
         // The sex shows whether the columns are in place, and the line is not a header or a title.
         if !fields.get(FAM_COLUMNS - 1).is_some_and(|sex| is_sex(sex)) {
             return Err(first.error(
@@ -92,7 +93,7 @@ impl Layout {
 
 fn is_sex(field: &str) -> bool {
     let words = [
-        "M", "F", "U", "male", "female", "other", "unknown", "NA", "N/A", ".",
+        "M", "F", "U", "male", "female", "other", "unknown", "NA", "N/A", ".", "",
     ];
     field.parse::<f64>().is_ok() || words.iter().any(|word| field.eq_ignore_ascii_case(word))
 }

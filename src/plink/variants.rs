@@ -15,6 +15,7 @@ use crate::{Result, refuse};
 
 /// Chromosome, ID, position and two alleles. A .bim usually has centimorgans as well.
 const LEAST_COLUMNS: usize = 5;
+const BIM_COLUMNS: usize = 6;
 
 /// A place in the list.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -59,9 +60,10 @@ pub struct VariantList {
     first_offset: usize,
 }
 
-/// Which column holds what. The chromosome is always first.
+/// Which column holds what.
 #[derive(Debug)]
 struct Layout {
+    chromosome: usize,
     id: usize,
     position: usize,
     effect_allele: usize,
@@ -82,17 +84,16 @@ impl VariantList {
     /// Reads the header, if there is one.
     pub fn new(text: Text) -> Result<Self> {
         let mut fields = Vec::new();
-        let mut header = None;
-        let mut first = None;
-        for line in text.lines(0) {
-            if !line.starts_with(b"#") {
-                first = Some(line);
-                break;
-            }
-            if line.starts_with(b"#CHROM") {
-                header = Some(Layout::from_header(line, &mut fields)?);
-            }
+        let mut lines = text.lines(0).skip_while(Line::is_comment);
+        let mut first = lines.next();
+        let header = match first {
+            Some(line) => Layout::from_header(line, &mut fields)?,
+            None => None,
+        };
+        if header.is_some() {
+            first = lines.next();
         }
+        drop(lines);
         let Some(first) = first else {
             refuse!("{} lists no variants", text.name());
         };
@@ -191,26 +192,31 @@ impl VariantList {
 }
 
 impl Layout {
-    fn from_header<'a>(line: Line<'a>, fields: &mut Vec<&'a str>) -> Result<Self> {
-        line.split(LEAST_COLUMNS, MAX_COLUMNS, fields)?;
+    fn from_header<'a>(line: Line<'a>, fields: &mut Vec<&'a str>) -> Result<Option<Self>> {
+        line.split(LEAST_COLUMNS..=MAX_COLUMNS, fields)?;
+        let Some(chromosome) = column(fields, "CHROM") else {
+            return Ok(None);
+        };
         let find = |name| {
             column(fields, name)
                 .ok_or_else(|| line.error(format_args!("is a header with no {name} column")))
         };
-        Ok(Self {
+        Ok(Some(Self {
+            chromosome,
             id: find("ID")?,
             position: find("POS")?,
             effect_allele: find("ALT")?,
             other_allele: find("REF")?,
             width: fields.len(),
-        })
+        }))
     }
 
     fn of_bim<'a>(first: Line<'a>, fields: &mut Vec<&'a str>) -> Result<Self> {
-        first.split(LEAST_COLUMNS + 1, LEAST_COLUMNS + 1, fields)?;
+        first.split(BIM_COLUMNS..=BIM_COLUMNS, fields)?;
         let width = fields.len();
-        // Six columns that have lost an allele must not pass for five without centimorgans.
-        let fits = width == LEAST_COLUMNS + 1
+        // Six columns that have lost an allele must not pass for five without centimorgans, so a
+        // number there must be an allele code, 0 to 4.
+        let fits = width == BIM_COLUMNS
             || (width == LEAST_COLUMNS && !matches!(parse_position(fields[3]), Some(5..)));
         if !fits {
             return Err(first.error(
@@ -219,6 +225,7 @@ impl Layout {
             ));
         }
         Ok(Self {
+            chromosome: 0,
             id: 1,
             position: width - 3,
             effect_allele: width - 2,
@@ -233,7 +240,7 @@ impl Layout {
         record: usize,
         fields: &mut Vec<&'a str>,
     ) -> Result<Variant<'a>> {
-        line.split(self.width, self.width, fields)?;
+        line.split(self.width..=self.width, fields)?;
         if fields.len() != self.width {
             return Err(line.error(format_args!(
                 "does not have {} columns, as the first line does; mend it, or copy the file \
@@ -243,15 +250,19 @@ impl Layout {
         }
         let Some(position) = parse_position(fields[self.position]) else {
             return Err(line.error(format_args!(
-                "has no position in column {}; write it as plain digits, and remove any header \
-                 that does not start with #",
+                "has no position in column {}; write it as plain digits. A header must name \
+                 the columns #CHROM, POS, ID, REF and ALT",
                 self.position + 1
             )));
         };
+        let needed = [self.chromosome, self.effect_allele, self.other_allele];
+        if needed.iter().any(|&column| fields[column].is_empty()) {
+            return Err(line.error("has an empty chromosome or allele; write 0 if it is unknown"));
+        }
         let offset = line.start;
         Ok(Variant {
             at: Cursor { offset, record },
-            chromosome: fields[0],
+            chromosome: fields[self.chromosome],
             id: fields[self.id],
             position,
             effect_allele: fields[self.effect_allele],
@@ -274,7 +285,7 @@ fn parse_position(field: &str) -> Option<i64> {
 impl Variant<'_> {
     /// The ID, or chrom:pos:ref:alt in place of a missing one.
     fn name(&self) -> Cow<'_, str> {
-        if self.id != "." {
+        if !matches!(self.id, "." | "") {
             return self.id.into();
         }
         let (reference, alternate) = (self.other_allele, self.effect_allele);
