@@ -1,11 +1,13 @@
 """Writes small genotype files from a matrix of calls, and reads any such file back whole.
 
-`calls` is variants x samples, with counts of the effect allele and -9 for missing. Each writer takes
-`ids`, `variants`, `chrom` and `pos`, which default to s1.., v1.., "1" and 100, 200... The effect
-allele is A and the other is G.
+`calls` is variants x samples, with counts of the effect allele and -9 for missing. Each writer
+takes `ids`, `variants`, `chrom` and `pos`, which default to s1.., v1.., "1" and 100, 200... The
+effect allele is A and the other is G.
 """
 
+import shutil
 import struct
+import subprocess
 import zlib
 from pathlib import Path
 
@@ -121,6 +123,13 @@ def bgzip(data, block_bytes=4096):
             body + struct.pack("<II", zlib.crc32(chunk), len(chunk)),
         ]
     return b"".join(blocks)
+
+
+def run_tool(tool, *arguments):
+    """Run plink2 or bcftools, or skip the test if it is not installed."""
+    if shutil.which(tool) is None:
+        pytest.skip(f"{tool} is not installed")
+    subprocess.run([tool, *arguments], check=True, capture_output=True)
 
 
 def write_genotypes(path, calls, **labels):

@@ -4,8 +4,9 @@ use super::lines::{Line, MAX_COLUMNS, Text, column};
 use crate::workers::Control;
 use crate::{Result, refuse};
 
-/// FID, IID, father, mother and sex. The phenotypes that follow are optional.
-const FAM_COLUMNS: usize = 5;
+/// FID, IID, father, mother, sex and phenotype. Some files have no phenotype, and some several.
+const FAM_COLUMNS: usize = 6;
+const SEX_COLUMN: usize = 4;
 
 /// The samples' IDs, in the order of their calls.
 #[derive(Debug, PartialEq, Eq)]
@@ -75,9 +76,13 @@ impl Layout {
 
     fn of_fam<'a>(first: Line<'a>, fields: &mut Vec<&'a str>) -> Result<Self> {
         // Five cells between tabs are more likely six columns, two of them parted by a space.
-        first.split(FAM_COLUMNS + 1..=MAX_COLUMNS, fields)?;
+        first.split(FAM_COLUMNS..=MAX_COLUMNS, fields)?;
+        // Empty cells beside the usual six come from lining columns up with several tabs.
+        if fields.iter().filter(|field| !field.is_empty()).count() == FAM_COLUMNS {
+            first.split(FAM_COLUMNS..=FAM_COLUMNS, fields)?;
+        }
         // The sex shows whether the columns are in place, and the line is not a header or a title.
-        if !fields.get(FAM_COLUMNS - 1).is_some_and(|sex| is_sex(sex)) {
+        if !fields.get(SEX_COLUMN).is_some_and(|sex| is_sex(sex)) {
             return Err(first.error(
                 "is not a sample: expected FID, IID, father, mother, sex (1, 2 or 0) and \
                  phenotype, separated by tabs or spaces, or a header that starts #FID IID or #IID",

@@ -1,10 +1,10 @@
 """Streams the calls of PLINK 1, PLINK 2, VCF and BCF files, a block of variants at a time."""
 
 import os
-from pathlib import Path
 
 from ranktrend._core import plink as _core_plink
 from ranktrend.errors import InputError
+from ranktrend.io._content import as_path
 from ranktrend.io.genotypes._calls import MISSING
 from ranktrend.io.genotypes._file import Block, GenotypeFile, Part
 from ranktrend.io.genotypes._paths import find_files, is_genotype_path
@@ -32,10 +32,11 @@ def open_genotypes(
     path: str | os.PathLike[str], query: GenotypeQuery | None = None
 ) -> GenotypeFile:
     """Open a genotype file or a PLINK prefix, and check all that can be checked at once."""
+    local = as_path(path)
     if "://" in os.fspath(path):
         raise InputError(f"{path} is a URL, but genotypes are read from local files; download it")
     try:
-        files = find_files(Path(path).expanduser())
+        files = find_files(local)
         reader = {".bed": BedFile, ".pgen": PgenFile}.get(files[0].suffix.lower(), VcfFile)
         return reader(files, query or GenotypeQuery())
     except OSError as error:

@@ -142,7 +142,7 @@ def refuse_duplicates(path: Path, ids: list[str], family_ids: list[str] | None =
     if len(set(ids)) == len(ids):
         return
     counts = Counter(zip(ids, family_ids or ids, strict=True))
-    if repeated := [iid for (iid, _), count in counts.items() if count > 1]:
+    if repeated := dict.fromkeys(iid for (iid, _), count in counts.items() if count > 1):
         raise InputError(
             f"{path} has duplicate sample IDs: {examples(repeated)}; give each sample its own"
         )

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from ranktrend.errors import InputError
+from ranktrend.io._content import as_path
 
 _VCF = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
 # The calls, the variants and the samples, each with the endings that can serve, best first.
@@ -17,7 +18,7 @@ _PLINK = {
 
 def is_genotype_path(path: str | os.PathLike[str]) -> bool:
     """Whether `path` names a PLINK or VCF file, or is a PLINK prefix, rather than a plain table."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     return path.name.lower().endswith((*_VCF, *_PLINK)) or _calls_of_prefix(path) is not None
 
 

@@ -80,7 +80,8 @@ class PgenFile(PlinkFile):
 
     def _inspect(self, file: BinaryIO) -> bool:
         """Check the header, and return whether there are dosages, which pgenlib does not tell."""
-        header = file.read(_HEADER.size).ljust(_HEADER.size, b"\0")
+        if len(header := file.read(_HEADER.size)) < _HEADER.size:
+            raise self._damaged("it ends within its header")
         magic, mode, n_variants, n_samples, layout = _HEADER.unpack(header)
         if magic != _MAGIC or mode not in (*_FIXED_WIDTH_CALLS, *_FIXED_WIDTH_DOSAGES, *_INDEXED):
             raise InputError(
@@ -120,8 +121,7 @@ class PgenFile(PlinkFile):
             has_dosages |= wide_types and bool((types & _DOSAGE_BITS).any())
             lengths = read(count * length_bytes).reshape(count, length_bytes)
             read(count * allele_count_bytes + has_ref_flags * ((count + 7) // 8))
-        end = last_offset
-        end += sum(int(lengths[:, byte].sum()) << 8 * byte for byte in range(length_bytes))
+        end = last_offset + int((lengths @ 256 ** np.arange(length_bytes, dtype=np.int64)).sum())
         if (size := self._sizes[self.path]) < end:
             raise self._damaged(f"it has {size:,} bytes of {end:,}")
         return has_dosages

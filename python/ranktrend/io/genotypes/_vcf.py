@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import dropwhile, islice, takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ranktrend._checks import whole_number
-from ranktrend.errors import InputError, examples
+from ranktrend.errors import InputError
 from ranktrend.io.genotypes import _calls
 from ranktrend.io.genotypes._file import VARIANT_SCHEMA, Block, GenotypeFile, Part
 from ranktrend.io.genotypes._query import GenotypeQuery, Region
@@ -30,7 +30,8 @@ class VcfFile(GenotypeFile):
         self._source = source = VcfRecords(files[0])
         super().__init__([*files, source.index] if source.index else files, query)
         self._region = query.parsed_region()
-        self.n_variants = source.n_records if query.region is query.variants is None else None
+        whole = query.region is None and query.variants is None
+        self.n_variants = source.n_records if whole else None
         self.chromosomes = []
         # Whether each chromosome seen so far is in the region.
         self._wanted: dict[str, bool] = {}
@@ -40,6 +41,9 @@ class VcfFile(GenotypeFile):
         if first is None:
             raise InputError(f"{self.path} has a header but no variants")
         self._meet(first.CHROM)
+        # Some imputation programs write a GT that is always missing beside their dosages.
+        alleles = first.format("GT", int)
+        self._gt_is_filler = alleles is None or bool(_calls.highest_allele(alleles) < 0)
         self._fill([first], np.empty((1, self.n_samples), np.int8))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -76,12 +80,14 @@ class VcfFile(GenotypeFile):
                 rows += map(self._describe, batch)
                 self._fill(batch, calls[len(rows) - len(batch) : len(rows)])
             if not rows:
-                return
+                break
             order = np.arange(len(rows), dtype=np.uint64) + (start + done)
             variants = pl.DataFrame([order, *zip(*rows, strict=True)], VARIANT_SCHEMA, orient="col")
             done += len(rows)
             fraction_done = 1.0 if len(rows) < size else self._fraction_done(done, total)
             yield Block(variants, calls[: len(rows)], fraction_done)
+        if total is not None and done != total:
+            raise self._moved(f"has {done:,} variants where {total:,} were expected")
 
     def _read_samples(self) -> tuple[list[str], None]:
         return self._source.text.samples(), None
@@ -98,39 +104,33 @@ class VcfFile(GenotypeFile):
         if region is None or source.index is None:
             return source.from_start(calls=calls)
         names = source.with_records(region.spellings(source.declared_chromosomes))
+        if len(names) > 1:
+            return source.from_start(calls=calls)
+        # With no match, the caller needs the names that the file does have.
+        for name in names or source.with_records(source.declared_chromosomes):
+            self._meet(name)
         if not names:
-            for name in source.with_records(source.declared_chromosomes):
-                self._meet(name)
-            names = region.spellings(self.chromosomes)
-        if len(names) != 1:
-            return source.from_start(calls=calls) if names else iter(())
-        self._meet(names[0])
+            return iter(())
         return takewhile(
             lambda record: names[0] == record.CHROM and region.last >= record.POS,
             source.from_position(names[0], region.first, calls=calls),
         )
 
     def _of_part(self, part: Part) -> Iterator[Record]:
-        if self._source.index is not None:
-            found = self._source.from_position(part.chrom, part.pos, calls=True)
-            # A long deletion that starts in an earlier part also reaches this position.
-            found = dropwhile(lambda record: part.pos > record.POS, found)
-            records: Iterator[Record] = islice(self._matching(found), part.skip, None)
+        source = self._source
+        records: Iterator[Record]
+        if source.index is not None:
+            found = source.from_position(part.chrom, part.pos, calls=True)
+            records = islice(self._matching(found), part.skip, None)
         else:
-            records = self._paused.pop(part.start, None) or islice(
-                self._matching(self._source.from_start(calls=True)), part.start, None
-            )
-        for order in range(part.start, part.stop):
-            record = next(records, None)
-            if record is None or (
-                order == part.start and (part.chrom, part.pos) != (record.CHROM, record.POS)
-            ):
-                raise InputError(
-                    f"the records of {self.path} from {part.chrom}:{part.pos} on are not where "
-                    "they were; if it has an index, make that again with bcftools index"
-                )
-            yield record
-        if self._source.index is None:
+            fresh = islice(self._matching(source.from_start(calls=True)), part.start, None)
+            records = self._paused.pop(part.start, fresh)
+        first = next(records, None)
+        if first is None or (part.chrom, part.pos) != (first.CHROM, first.POS):
+            raise self._moved(f"has no variant at {part.chrom}:{part.pos} where one was expected")
+        yield first
+        yield from islice(records, part.stop - part.start - 1)
+        if source.index is None:
             self._paused = {part.stop: records}
 
     def _matching(self, records: Iterator[Record]) -> Iterator[Record]:
@@ -149,12 +149,18 @@ class VcfFile(GenotypeFile):
         """Note a chromosome, and whether the region lies on it."""
         if chromosome in self._wanted:
             return
+        wanted = self._region is None
+        if self._region is not None and self._region.spellings([chromosome]):
+            known = [*self._source.declared_chromosomes, *self.chromosomes, chromosome]
+            names = self._region.spellings(known)
+            wanted = chromosome in names
+            if taken := [name for name in self._wanted if self._wanted[name] and name not in names]:
+                raise InputError(
+                    f"`region=` could mean {taken[0]!r} or {chromosome!r} in {self.path}; "
+                    "list both in ##contig lines of its header, or index it"
+                )
         self.chromosomes.append(chromosome)
-        if self._region is None:
-            self._wanted[chromosome] = True
-            return
-        names = self._region.spellings(self.chromosomes)
-        self._wanted[chromosome] = chromosome in names
+        self._wanted[chromosome] = wanted
 
     def _describe(self, record: Record) -> tuple[str, str, int, str, str]:
         """A record's name, chromosome, position, effect allele and other allele."""
@@ -178,7 +184,7 @@ class VcfFile(GenotypeFile):
             if _calls.has_polyploid_call(stacked):
                 self._warn_once("has calls with more than two alleles, which are read as missing")
             for row, highest in zip(rows, _calls.highest_allele(stacked).tolist(), strict=True):
-                if highest < 0:
+                if highest < 0 and self._gt_is_filler:
                     uncalled.append(row)
                 elif highest > len(records[row].ALT):
                     raise self._broken(records[row], f"calls allele {highest}, which ALT lacks")
@@ -187,8 +193,7 @@ class VcfFile(GenotypeFile):
                 self._warn_of_dosages()
                 calls[row] = _calls.hard_calls(dosages, self.query.hard_call_threshold)
             elif alleles[row] is None:
-                fields = examples(records[row].FORMAT) or "nothing"
-                raise self._broken(records[row], f"has no GT, DS or GP: its FORMAT is {fields}")
+                raise self._broken(records[row], "has no GT, and no DS or GP of Type=Float")
 
     def _dosages(self, record: Record) -> NDArray[np.float32] | None:
         """Each sample's expected ALT count, from DS or else from GP."""
@@ -203,6 +208,12 @@ class VcfFile(GenotypeFile):
             totals[np.isnan(values[:, : max(1, len(record.ALT))]).any(axis=1)] = np.nan
             return totals.clip(0, 2)
         return None
+
+    def _moved(self, problem: str) -> InputError:
+        return InputError(
+            f"{self.path} {problem}; it has changed or is damaged, "
+            "or its index is out of date and needs bcftools index --force"
+        )
 
     def _broken(self, record: Record, problem: str) -> InputError:
         return InputError(

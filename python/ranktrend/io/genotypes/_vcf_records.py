@@ -1,8 +1,10 @@
 """Streams the records of a VCF or BCF file through cyvcf2, so that no fault passes in silence."""
 
 import warnings
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,10 @@ from ranktrend.io.genotypes._vcf_text import VcfText
 
 Record = Any
 """A `cyvcf2.Variant`."""
+
+# An index points straight at the first record of each window of this many positions.
+_WINDOW = 2**14
+_END_OF_CHROMOSOME = 2**32
 
 
 class VcfRecords:
@@ -34,22 +40,46 @@ class VcfRecords:
             yield from self._rest(vcf, None) if self.text.is_bcf else self._beside_text(vcf)
 
     def from_position(self, chromosome: str, position: int, *, calls: bool) -> Iterator[Record]:
-        """Seek to a position through the index, and yield the records from there to the file's end.
-
-        The first few may start earlier and only reach the position.
-        """
-        with closing(self._open(calls=calls)) as vcf:
-            # cyvcf2's region iterator stops in silence at a broken record, so it serves only to
-            # seek, and plain reads go on from where it leaves the file.
-            first = _first_from(vcf, chromosome, position)
-            if first is not None:
-                yield first
-                yield from self._rest(vcf, first)
+        """Use the index to yield the records from a position on, to the end of the file."""
+        records = self._from_before(chromosome, position, calls=calls)
+        later = dropwhile(lambda record: chromosome != record.CHROM, records)
+        return dropwhile(lambda record: chromosome == record.CHROM and position > record.POS, later)
 
     def with_records(self, chromosomes: list[str]) -> list[str]:
         """Those of the `chromosomes` on which the index finds a record."""
         with closing(self._open(calls=False)) as vcf:
             return [name for name in chromosomes if _first_from(vcf, name, 0) is not None]
+
+    def _from_before(self, chromosome: str, position: int, *, calls: bool) -> Iterator[Record]:
+        """Yield the records from a little before a position.
+
+        At a broken record, cyvcf2's region iterator stops in silence or returns something whose
+        calls crash it. So it only seeks to an earlier record, and plain reads go on from there.
+        """
+        with closing(self._open(calls=False)) as vcf:
+            anchor = self._anchor(vcf, chromosome, position)
+        if anchor is None:
+            yield from self.from_start(calls=calls)
+            return
+        with closing(self._open(calls=calls)) as vcf:
+            yield from self._rest(vcf, _first_from(vcf, *anchor))
+
+    def _anchor(self, vcf: Any, chromosome: str, position: int) -> tuple[str, int] | None:
+        """Where to seek for a record shortly before a position; None if the file starts there."""
+        first = next(self._rest(vcf, None), None)
+        if (start := _last_window(vcf, chromosome, position)) is not None:
+            return chromosome, start
+        if first is None or chromosome == first.CHROM:
+            return None
+        # Chromosomes usually come in the header's order, so try the nearest above first.
+        names = self.declared_chromosomes
+        at = names.index(chromosome) if chromosome in names else 0
+        for name in reversed(names[at + 1 :] + names[:at]):
+            if (start := _last_window(vcf, name, _END_OF_CHROMOSOME)) is not None:
+                rest = self._rest(vcf, _first_from(vcf, name, start))
+                if chromosome == next((r.CHROM for r in rest if name != r.CHROM), None):
+                    return name, start
+        return None
 
     def _rest(self, vcf: Any, previous: Record | None) -> Iterator[Record]:
         try:
@@ -120,7 +150,21 @@ class VcfRecords:
             ) from error
 
 
+def _last_window(vcf: Any, chromosome: str, position: int) -> int | None:
+    """The start of the last window from which the index finds a record before `position`."""
+
+    def too_late(start: int) -> bool:
+        record = _first_from(vcf, chromosome, start)
+        return record is None or position <= record.POS
+
+    if too_late(1):
+        return None
+    starts = range(1, min(position, _END_OF_CHROMOSOME) + 1, _WINDOW)
+    return starts[bisect_left(starts, True, key=too_late) - 1]
+
+
 def _first_from(vcf: Any, chromosome: str, position: int) -> Record | None:
+    """The first record that reaches `position` or lies past it. The file is left just after it."""
     name = f"{{{chromosome}}}" if ":" in chromosome else chromosome
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "no intervals found")

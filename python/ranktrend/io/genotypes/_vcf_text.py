@@ -10,15 +10,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from ranktrend.errors import InputError
+from ranktrend.errors import InputError, counted
 from ranktrend.io.genotypes._file import refuse_duplicates
-from ranktrend.limits import MAX_LINE_BYTES
+from ranktrend.limits import MAX_LINE_BYTES, check_limit
 
 _FIXED_COLUMNS = 9
 _GZIP = b"\x1f\x8b"
 # The empty block that ends every whole BGZF file.
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _WHOLE_LAST_CALL = re.compile(rb"\t[\d.][/|][\d.]\Z")
+_PLACE = re.compile(rb"[^\t]+\t\d+\t")
 _GT = re.compile(rb"[/|]?(\d+|\.)([/|](\d+|\.))*")
 
 
@@ -46,7 +47,6 @@ class VcfText:
                 f"{path} is not a VCF or BCF file: it starts {start!r}. A VCF starts "
                 "##fileformat=VCF, in UTF-8 with no byte-order mark, and may be gzipped"
             )
-        # A call that is cut short can still parse: 0/1 becomes the haploid 0.
         if not (self._compressed or self.is_bcf or end.endswith(b"\n")):
             self._check_unended(end)
 
@@ -62,13 +62,8 @@ class VcfText:
             n_tabs = _FIXED_COLUMNS + len(samples) - 1
             while line := stream.readline(MAX_LINE_BYTES):
                 number += 1
-                if line.count(b"\t") != n_tabs and not line.isspace():
-                    found = line.rstrip().count(b"\t")
-                    if found != n_tabs:
-                        problem = f"has {found + 1:,} columns, but the header has {n_tabs + 1:,}"
-                        raise self.broken(number, line, problem)
-                if not line.endswith(b"\n"):
-                    self._check_unended(line)
+                if not line.isspace():
+                    self._check_line(number, line, n_tabs)
                 if number % 64 == 0:
                     self.fraction_read = file.tell() / self._size
                 yield number, line
@@ -119,10 +114,22 @@ class VcfText:
             except (EOFError, gzip.BadGzipFile, zlib.error) as error:
                 raise self._truncated(f"near byte {file.tell():,}: {error}") from error
 
+    def _check_line(self, number: int, line: bytes, n_tabs: int) -> None:
+        if not line.endswith(b"\n"):
+            mend = f"convert {self.path} to BCF or .pgen"
+            check_limit(len(line) + 1, MAX_LINE_BYTES, "bytes in a line", mend)
+            self._check_unended(line)
+        if line.count(b"\t") != n_tabs and (found := line.rstrip().count(b"\t")) != n_tabs:
+            problem = f"has {counted(found + 1, 'column')}, but the header has {n_tabs + 1:,}"
+            raise self.broken(number, line, problem)
+        if not _PLACE.match(line):
+            raise self.broken(number, line, "does not start with a chromosome and a position")
+
     def _check_unended(self, end: bytes) -> None:
+        """A call that is cut short can still parse: 0/1 becomes the haploid 0."""
         if not _WHOLE_LAST_CALL.search(end[-4:]):
             raise InputError(
-                f"{self.path} ends in the middle of a line, so it looks truncated; "
+                f"{self.path} looks truncated: it ends within a line, with {end[-20:]!r}; "
                 "copy it again, or add the last line break if it is whole"
             )
 
