@@ -61,6 +61,16 @@ impl Lattice {
         self.weights.len()
     }
 
+    /// Each possible value with its probability, which may underflow to 0.
+    pub fn atoms(&self) -> impl Iterator<Item = (f64, f64)> + '_ {
+        let total: Wide = self.weights.iter().copied().sum();
+        let points = (0..).map(|index| (self.first + index * self.step as i64) as f64);
+        let possible = points
+            .zip(&self.weights)
+            .filter(|(_, weight)| **weight != Wide::ZERO);
+        possible.map(move |(value, &weight)| (value, (weight / total).to_f64()))
+    }
+
     /// The distribution of the sum with an independent `other`.
     ///
     /// It costs the product of the two numbers of points.

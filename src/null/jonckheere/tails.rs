@@ -1,116 +1,102 @@
 //! From an observed statistic to its p-value, by each method.
 
-use std::collections::BTreeMap;
-use std::marker::PhantomData;
-
-use super::Margins;
-use crate::null::lattice::Lattice;
-use crate::null::{Alternative, PValue, normal};
+use super::exact::{Exact, SharedNulls};
+use super::memo::{Asked, Memo};
+use super::shape::Shape;
+use super::stratum::{self, Stratum};
+use super::{Margins, approximate};
+use crate::null::sides::{self, Side};
+use crate::null::{Alternative, MethodUsed, PValue, Probability, normal};
 use crate::workers::Control;
 use crate::{Result, refuse};
 
-/// Exact distributions, computed once and shared by the threads of one call.
-#[derive(Default)]
-pub struct SharedNulls {}
+/// The most work that an exact request may take, in about processor cycles.
+const EXACT_LIMIT: f64 = 3e10;
+/// `auto` tries the exact tail before anything else for up to this many samples.
+const SMALL_STUDY: usize = 30;
+/// What `auto` spends on a small study, or on a tail too rough for the saddlepoint.
+const GENEROUS: f64 = 1e7;
 
-/// One thread's way to p-values.
-pub struct Tails<'a> {
-    shared: PhantomData<&'a SharedNulls>,
-    control: &'a Control,
-}
-
-fn is_small(strata: &[Margins]) -> bool {
-    strata.iter().all(|stratum| stratum.ties.n() <= 16) && strata.len() < 100
-}
-
-fn distribution(stratum: Margins) -> Lattice {
-    let mut level = BTreeMap::from([(
-        (
-            vec![0; stratum.sizes.len()],
-            vec![0; stratum.sizes.len()],
-            0,
-        ),
-        1.0,
-    )]);
-    for block in stratum.ties.all_blocks() {
-        for position in 0..block.size {
-            let mut next = BTreeMap::new();
-            for ((used, before, twice), weight) in level {
-                let before: Vec<u32> = if position == 0 { used.clone() } else { before };
-                for group in (0..used.len()).filter(|&g| used[g] < stratum.sizes[g]) {
-                    let below: u32 = used[..group].iter().chain(&before[..group]).sum();
-                    let tied: u32 = (group + 1..used.len()).map(|g| used[g] - before[g]).sum();
-                    let mut used = used.clone();
-                    used[group] += 1;
-                    *next
-                        .entry((used, before.clone(), twice + below + tied))
-                        .or_insert(0.0) += weight;
-                }
-            }
-            level = next;
-        }
+/// What `auto` spends on an exact tail that the saddlepoint could also give.
+fn budget(strata: &[Margins]) -> f64 {
+    match (samples(strata), strata.len()) {
+        (..=SMALL_STUDY, _) => GENEROUS,
+        (..=64, _) | (_, 2..) => 3e5,
+        _ => 2e4,
     }
-    Lattice::from_points(
-        level
-            .iter()
-            .map(|(key, &weight)| (i64::from(key.2), weight)),
-    )
+}
+
+fn samples(strata: &[Margins]) -> usize {
+    strata.iter().map(|stratum| stratum.ties.n()).sum()
+}
+
+fn has_ties(strata: &[Margins]) -> bool {
+    strata.iter().any(|stratum| stratum.ties.any())
+}
+
+/// The largest estimated relative error at which `auto` takes the normal tail beyond `z`.
+fn tolerance(z: f64, has_ties: bool) -> f64 {
+    // Below z = 1.2 even a one-sided p is above 0.1.
+    match (z < 1.2, has_ties) {
+        (true, true) => 0.1,
+        (true, false) | (false, true) => 0.02,
+        (false, false) => 0.01,
+    }
+}
+
+/// One thread's way to p-values of the Jonckheere-Terpstra statistic.
+///
+/// In each method `strata` has one entry for independent samples, or one per block, and `twice`
+/// is twice the statistic summed over them. Answers depend on the arguments alone.
+pub struct Tails<'a> {
+    shared: &'a SharedNulls,
+    control: &'a Control,
+    memo: Memo,
 }
 
 impl<'a> Tails<'a> {
     /// Scratch space for one thread.
-    pub fn new(_shared: &'a SharedNulls, control: &'a Control) -> Self {
+    pub fn new(shared: &'a SharedNulls, control: &'a Control) -> Self {
         Self {
-            shared: PhantomData,
+            shared,
             control,
+            memo: Memo::default(),
         }
     }
 
-    /// The exact p-value.
+    /// The exact p-value, conditional on the ties. Refuses at once if that would take too long.
     pub fn exact(
         &mut self,
         strata: &[Margins],
         twice: u64,
         alternative: Alternative,
     ) -> Result<PValue> {
-        if !is_small(strata) {
-            refuse!(
-                "an exact p-value would take too long; use `method=saddlepoint` or `method=auto`"
-            );
-        }
-        let mut sum = Lattice::point(0);
-        for &stratum in strata {
-            sum = sum.convolve(&distribution(stratum), self.control)?;
-        }
-        Ok(sum.tails().p_value(twice as i64, alternative))
+        self.recall(strata, twice, alternative, Asked::Exact)
     }
 
-    /// The saddlepoint p-value. For now, the normal tail.
+    /// The saddlepoint p-value.
     pub fn saddlepoint(
         &mut self,
         strata: &[Margins],
         twice: u64,
         alternative: Alternative,
     ) -> Result<PValue> {
-        let mean: f64 = strata.iter().map(|stratum| stratum.mean()).sum();
-        let variance: f64 = strata.iter().map(|stratum| stratum.variance()).sum();
-        Ok(normal::p_value(
-            (twice as f64 / 2.0 - mean) / variance.sqrt(),
-            alternative,
-        ))
+        self.recall(strata, twice, alternative, Asked::Saddlepoint)
     }
 
-    /// The exact p-value where that is cheap, and otherwise an approximation.
+    /// The exact p-value where that is cheap, the normal one where that is close, and otherwise
+    /// the saddlepoint's.
     pub fn auto(
         &mut self,
         strata: &[Margins],
         twice: u64,
         alternative: Alternative,
     ) -> Result<PValue> {
-        if is_small(strata) {
-            return self.exact(strata, twice, alternative);
+        if samples(strata) <= SMALL_STUDY {
+            return self.recall(strata, twice, alternative, Asked::Auto);
         }
-        self.saddlepoint(strata, twice, alternative)
+        let normal = Normal::new(strata, twice, alternative);
+        self.calibrate(strata, twice, alternative, normal)
     }
 
     /// The answer of [`auto`](Self::auto), or perhaps `None` if its logarithm is above `ln_threshold`.
@@ -121,7 +107,152 @@ impl<'a> Tails<'a> {
         alternative: Alternative,
         ln_threshold: f64,
     ) -> Result<Option<PValue>> {
-        let found = self.auto(strata, twice, alternative)?;
-        Ok((found.p.ln() <= ln_threshold).then_some(found))
+        if samples(strata) <= SMALL_STUDY {
+            return self.auto(strata, twice, alternative).map(Some);
+        }
+        let normal = Normal::new(strata, twice, alternative);
+        if normal.ln_floor() > ln_threshold {
+            return Ok(None);
+        }
+        self.calibrate(strata, twice, alternative, normal).map(Some)
+    }
+
+    #[inline]
+    fn calibrate(
+        &mut self,
+        strata: &[Margins],
+        twice: u64,
+        alternative: Alternative,
+        normal: Normal,
+    ) -> Result<PValue> {
+        if normal.is_close {
+            return Ok(normal.p_value);
+        }
+        let mut found = self.recall(strata, twice, alternative, Asked::Auto)?;
+        if found.method != MethodUsed::Exact && found.p.ln() < normal.ln_floor() {
+            found.p = Probability::from_ln(normal.ln_floor());
+        }
+        Ok(found)
+    }
+
+    #[inline]
+    fn recall(
+        &mut self,
+        strata: &[Margins],
+        twice: u64,
+        alternative: Alternative,
+        asked: Asked,
+    ) -> Result<PValue> {
+        let question = self.memo.question(strata, twice, alternative, asked);
+        if let Some(&answer) = self.memo.answers.get(&question) {
+            return Ok(answer);
+        }
+        let answer = self.compute(strata, twice, alternative, asked)?;
+        self.memo.answers.insert(question, answer);
+        Ok(answer)
+    }
+
+    fn compute(
+        &self,
+        margins: &[Margins],
+        twice: u64,
+        alternative: Alternative,
+        asked: Asked,
+    ) -> Result<PValue> {
+        let (strata, score) = (Stratum::gather(margins), stratum::score(margins, twice));
+        let mut method = MethodUsed::Exact;
+        let p = sides::p_value(alternative, score as f64, |side| {
+            let (p, used) = match asked {
+                Asked::Exact => match self.within(EXACT_LIMIT).tail(&strata, score, side)? {
+                    Some(p) => (p, MethodUsed::Exact),
+                    None => return too_dear(margins),
+                },
+                Asked::Saddlepoint => (
+                    approximate::tail(&strata, score, side, self.control)?.p,
+                    MethodUsed::Saddlepoint,
+                ),
+                Asked::Auto => self.best_tail(&strata, score, side, budget(margins))?,
+            };
+            if used != MethodUsed::Exact {
+                method = used;
+            }
+            Ok(p)
+        })?;
+        Ok(PValue { p, method })
+    }
+
+    fn within(&self, budget: f64) -> Exact<'a> {
+        Exact {
+            shared: self.shared,
+            control: self.control,
+            budget,
+        }
+    }
+
+    fn best_tail(
+        &self,
+        strata: &[Stratum],
+        score: i64,
+        side: Side,
+        budget: f64,
+    ) -> Result<(Probability, MethodUsed)> {
+        if let Some(p) = self.within(budget).tail(strata, score, side)? {
+            return Ok((p, MethodUsed::Exact));
+        }
+        let estimate = approximate::tail(strata, score, side, self.control)?;
+        if estimate.is_rough {
+            if let Some(p) = self.within(RESCUE).tail(strata, score, side)? {
+                return Ok((p, MethodUsed::Exact));
+            }
+            if let Some(p) = self.within(RESCUE).try_near_end(strata, score, side)? {
+                return Ok((p, MethodUsed::Exact));
+            }
+        }
+        Ok((estimate.p, MethodUsed::Saddlepoint))
+    }
+}
+const RESCUE: f64 = 2e6;
+
+fn too_dear<T>(strata: &[Margins]) -> Result<T> {
+    let ties = if has_ties(strata) {
+        " with these ties"
+    } else {
+        ""
+    };
+    refuse!(
+        "`method=exact` is past its limit of about ten seconds for {} samples in these groups{ties}; \
+         use `method=saddlepoint` or `method=auto`",
+        samples(strata)
+    )
+}
+
+/// The normal p-value, and how far it can be trusted.
+#[derive(Clone, Copy)]
+struct Normal {
+    p_value: PValue,
+    error: f64,
+    is_close: bool,
+}
+
+impl Normal {
+    #[inline]
+    fn new(strata: &[Margins], twice: u64, alternative: Alternative) -> Self {
+        let shape = Shape::new(strata, twice);
+        let z = alternative.strength(shape.z).max(0.0);
+        let error = shape.normal_error(z);
+        Self {
+            p_value: normal::p_value(shape.z, alternative),
+            error,
+            is_close: error <= tolerance(z, has_ties(strata)),
+        }
+    }
+
+    /// The logarithm of a p-value that `auto` does not go below.
+    fn ln_floor(self) -> f64 {
+        if self.error < 0.15 {
+            self.p_value.p.ln() - self.error * (2.0 + 4.0 * self.error) - 0.05
+        } else {
+            f64::NEG_INFINITY
+        }
     }
 }

@@ -1,0 +1,167 @@
+//! Saddlepoint tails of S.
+
+mod mixture;
+mod tied;
+mod untied;
+
+use std::ops::Add;
+
+use super::exact;
+use super::stratum::{Stratum, support};
+use crate::Result;
+use crate::null::Probability;
+use crate::null::saddlepoint::{Cumulants, Estimate, Model, Spread};
+use crate::null::sides::{Side, at_least};
+use crate::rank::Ties;
+use crate::workers::Control;
+
+/// Ties are light if they take at most this share of the variance, …
+const LIGHT_SHARE: f64 = 0.01;
+/// … and if the tilt times the largest block is at most this.
+const LIGHT_TILT: f64 = 0.3;
+/// Among several strata, a tied one is counted exactly if that costs no more than this.
+const SMALL_STRATUM: f64 = 60e3;
+
+/// A stratum whose cumulant function is known.
+enum Known {
+    Untied(Vec<u32>),
+    Atoms(Vec<(f64, f64)>),
+}
+
+/// The tail of `score` on one side.
+pub fn tail(strata: &[Stratum], score: i64, side: Side, control: &Control) -> Result<Estimate> {
+    let oriented: Vec<_> = strata.iter().map(|stratum| stratum.facing(side)).collect();
+    let found = upper_tail(&oriented, side.facing(score), control)?;
+    Ok(found.unwrap_or_else(|| settled(chance_of_highest(&oriented))))
+}
+
+fn settled(p: Probability) -> Estimate {
+    Estimate {
+        p,
+        tilt: 0.0,
+        is_rough: false,
+    }
+}
+
+fn chance_of_highest(strata: &[Stratum]) -> Probability {
+    let ln = |stratum: &Stratum| f64::from(stratum.copies) * stratum.chance_of_highest().ln();
+    Probability::from_ln(strata.iter().map(ln).sum())
+}
+
+/// P(S ≥ score), or `None` if S cannot reach it.
+fn upper_tail(strata: &[Stratum], score: i64, control: &Control) -> Result<Option<Estimate>> {
+    let (lowest, highest, step) = support(strata);
+    if score <= lowest || score > highest {
+        return Ok((score <= lowest).then_some(settled(Probability::ONE)));
+    }
+    let slack = (highest - score) / step as i64 * step as i64;
+    if slack == 0 {
+        return Ok(Some(settled(chance_of_highest(strata))));
+    }
+    let tail = Tail {
+        strata,
+        score: highest - slack,
+        step,
+        control,
+    };
+    let mut found = tail.estimate(Light::AsUntied)?;
+    let largest = strata
+        .iter()
+        .flat_map(|stratum| stratum.ties.blocks())
+        .map(|block| block.size)
+        .max();
+    let Some(largest) = largest else {
+        return Ok(Some(found));
+    };
+    if found.tilt * f64::from(largest) > LIGHT_TILT && strata.iter().any(has_light_ties) {
+        found = tail.estimate(Light::AsTied)?;
+    }
+    if let ([stratum @ Stratum { copies: 1, .. }], true) = (strata, found.is_rough) {
+        found = mixture::upper_tail(stratum, tail.score, control)?.unwrap_or(found);
+    }
+    found.p = at_least(found.p, chance_of_highest(strata));
+    Ok(Some(found))
+}
+
+/// The same groups with every tie broken.
+fn spread_without_ties(stratum: &Stratum) -> Spread {
+    Stratum {
+        ties: &Ties::none(stratum.ties.n()),
+        ..stratum.clone()
+    }
+    .spread()
+}
+
+fn has_light_ties(stratum: &Stratum) -> bool {
+    stratum.ties.any()
+        && stratum.spread().variance >= (1.0 - LIGHT_SHARE) * spread_without_ties(stratum).variance
+}
+
+/// How strata with light ties are modelled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Light {
+    AsUntied,
+    AsTied,
+}
+
+/// An upper tail whose score is a possible value strictly between the ends.
+struct Tail<'a> {
+    strata: &'a [Stratum<'a>],
+    score: i64,
+    step: u64,
+    control: &'a Control,
+}
+
+impl Tail<'_> {
+    fn estimate(&self, light: Light) -> Result<Estimate> {
+        let truth = self
+            .strata
+            .iter()
+            .map(Stratum::spread)
+            .fold(Spread::default(), Add::add);
+        let score = self.score as f64;
+        let slack = (truth.highest - score).min(score - truth.lowest);
+        let is_alone = matches!(self.strata, [Stratum { copies: 1, .. }]);
+        let (mut parts, mut tables, mut spread) = (Vec::new(), Vec::new(), Spread::default());
+        let mut step = self.step;
+        for stratum in self.strata {
+            self.control.check()?;
+            let copies = f64::from(stratum.copies);
+            if let Some(sizes) = stratum.untied_sizes() {
+                parts.push((Known::Untied(sizes), copies));
+                spread = spread + stratum.spread();
+            } else if light == Light::AsUntied && has_light_ties(stratum) {
+                let mut sizes = stratum.sizes.clone();
+                sizes.sort_unstable();
+                parts.push((Known::Untied(sizes), copies));
+                spread = spread + spread_without_ties(stratum);
+                // A few ties seldom change the parity of S.
+                step = step.max(2);
+            } else if !is_alone
+                && let Some(whole) = exact::distribution(stratum, SMALL_STRATUM, self.control)?
+            {
+                parts.push((Known::Atoms(whole.atoms().collect()), copies));
+                spread = spread + stratum.spread();
+            } else {
+                let (table, own) = tied::table(stratum, slack);
+                tables.extend(std::iter::repeat_n(table, stratum.copies as usize));
+                spread = (0..stratum.copies).fold(spread, |spread, _| spread + own);
+            }
+        }
+        let known = |tilt| {
+            let of = |(part, copies): &(Known, f64)| match part {
+                Known::Untied(sizes) => untied::cumulants(sizes, tilt).times(*copies),
+                Known::Atoms(atoms) => Cumulants::of_atoms(atoms, tilt).times(*copies),
+            };
+            parts.iter().map(of).fold(Cumulants::default(), Add::add)
+        };
+        Ok(Model {
+            known,
+            tables,
+            spread,
+            truth,
+            step: step as f64,
+        }
+        .upper_tail(score))
+    }
+}

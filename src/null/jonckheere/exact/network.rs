@@ -1,0 +1,251 @@
+//! Exact tails with ties, by dynamic programming from both ends of the values.
+//!
+//! Given how many of the first and of the last values each group holds, the scores within those
+//! two halves are independent, and all other pairs' score is fixed. Rows grow as the square of a
+//! half's samples, so two halves cost far less than one pass over every block.
+
+use super::layout::Layout;
+use super::level::{
+    Coding, Indexed, LANES, Level, Moves, Row, add_scaled, in_steps, score_of, set_leads, set_room,
+};
+use crate::Result;
+use crate::null::counting::multinomial;
+use crate::null::lattice::Lattice;
+use crate::null::wide::Wide;
+use crate::workers::Control;
+
+/// Runs `work` with the widest vectors that give the same floats as any other.
+#[inline(always)]
+fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        #[target_feature(enable = "avx2")]
+        fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // SAFETY: the processor was just found to have AVX2.
+        return unsafe { with_avx2(work) };
+    }
+    work()
+}
+
+/// The two halves of a table, and the ways to share the pivot block between them.
+struct Halves {
+    coding: Coding,
+    before: Level,
+    after: Indexed,
+    pivot: Moves,
+    /// The code of the group sizes.
+    everything: usize,
+    step: i64,
+}
+
+impl Halves {
+    fn new(layout: &Layout, control: &Control) -> Result<Self> {
+        let coding = Coding::new(layout);
+        let build = |blocks: &[u32], direction| {
+            vectorised(
+                #[inline(always)]
+                || Level::build(layout, &coding, blocks, direction, control),
+            )
+        };
+        let from_last: Vec<u32> = layout.blocks[layout.pivot + 1..]
+            .iter()
+            .rev()
+            .copied()
+            .collect();
+        Ok(Self {
+            before: build(&layout.blocks[..layout.pivot], 1)?.level,
+            after: build(&from_last, -1)?,
+            pivot: Moves::new(layout.blocks[layout.pivot], &layout.groups, &coding),
+            everything: coding.code(&layout.groups),
+            step: layout.step as i64,
+            coding,
+        })
+    }
+
+    /// Calls `join(before, pivot move, after, least score)` for every way to fill the groups.
+    #[inline(always)]
+    fn for_each_join(
+        &self,
+        control: &Control,
+        mut join: impl FnMut(Row, usize, Row, i64),
+    ) -> Result<()> {
+        let sizes = &self.coding.sizes;
+        let (mut room, mut leads) = (sizes.clone(), sizes.clone());
+        for (&row, counts) in self
+            .before
+            .rows
+            .iter()
+            .zip(self.before.counts.chunks_exact(sizes.len()))
+        {
+            control.check()?;
+            set_room(sizes, counts, &mut room);
+            set_leads(counts, &mut leads);
+            let with_later = score_of(&room, &room, &leads).unwrap_or(0);
+            set_leads(&room, &mut leads);
+            let moves = self
+                .pivot
+                .counts
+                .chunks_exact(sizes.len())
+                .zip(&self.pivot.codes);
+            for (number, (counts, code)) in moves.enumerate() {
+                if let Some(against) = score_of(counts, &room, &leads) {
+                    let after = self.after.level.rows
+                        [self.after.index[self.everything - row.code - code] as usize];
+                    join(
+                        row,
+                        number,
+                        after,
+                        row.first + with_later - against + after.first,
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The whole distribution of S, which lies between `ends`.
+pub fn distribution(layout: &Layout, ends: (i64, i64), control: &Control) -> Result<Lattice> {
+    let halves = Halves::new(layout, control)?;
+    let points = ((ends.1 - ends.0) / halves.step) as usize + 1;
+    let mut weights = vec![0.0; points + LANES];
+    vectorised(
+        #[inline(always)]
+        || {
+            halves.for_each_join(
+                control,
+                #[inline(always)]
+                |before, number, after, first| {
+                    let mut rows = [(&halves.before, before), (&halves.after.level, after)];
+                    if before.len > after.len {
+                        rows.reverse();
+                    }
+                    let [(short, short_row), (long, long_row)] = rows;
+                    let (start, ways) = (
+                        in_steps(first - ends.0, halves.step) as usize,
+                        halves.pivot.ways[number].to_f64(),
+                    );
+                    for (offset, weight) in
+                        short.lanes(short_row)[..short_row.len].iter().enumerate()
+                    {
+                        add_scaled(
+                            &mut weights[start + offset..],
+                            long.lanes(long_row),
+                            ways * weight,
+                        );
+                    }
+                },
+            )
+        },
+    )?;
+    Ok(Lattice::new(ends.0, layout.step, weights))
+}
+
+/// A table's halves, ready to give any upper tail.
+pub struct Network {
+    /// The rows of the second half hold their upper tails, from the highest score down.
+    halves: Halves,
+    /// Like the first half's weights: the count of each score or a higher one.
+    at_least: Vec<f64>,
+    total: Wide,
+}
+
+impl Network {
+    pub fn new(layout: &Layout, control: &Control) -> Result<Self> {
+        let accumulate = |sum: f64, weight: &mut f64| {
+            *weight += sum;
+            *weight
+        };
+        let mut halves = Halves::new(layout, control)?;
+        let after = &mut halves.after.level;
+        for row in &after.rows {
+            let weights = &mut after.weights[row.start..][..row.len];
+            weights.reverse();
+            weights.iter_mut().fold(0.0, accumulate);
+        }
+        let mut at_least = halves.before.weights.clone();
+        for row in &halves.before.rows {
+            at_least[row.start..][..row.len]
+                .iter_mut()
+                .rev()
+                .fold(0.0, accumulate);
+        }
+        Ok(Self {
+            halves,
+            at_least,
+            total: multinomial(&layout.groups),
+        })
+    }
+
+    /// The memory that it holds.
+    pub fn bytes(&self) -> usize {
+        let Halves {
+            before,
+            after,
+            pivot,
+            ..
+        } = &self.halves;
+        let level = |level: &Level| {
+            8 * level.weights.capacity()
+                + size_of_val(&level.rows[..])
+                + size_of_val(&level.counts[..])
+        };
+        level(before)
+            + level(&after.level)
+            + 8 * self.at_least.len()
+            + 4 * after.index.len()
+            + 2 * size_of_val(&pivot.counts[..])
+    }
+
+    /// P(S ≥ score).
+    pub fn upper_tail(&self, score: i64, control: &Control) -> Result<Wide> {
+        let halves = &self.halves;
+        let mut by_move = vec![0.0; halves.pivot.ways.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                halves.for_each_join(
+                    control,
+                    #[inline(always)]
+                    |before, number, after, first| {
+                        // Score i of the first half reaches the tail with the top `lead + i + 1` of the second.
+                        let (length, other) = (before.len as i64, after.len as i64);
+                        let lead = other - 1 + in_steps(first - score, halves.step);
+                        let (from, until) = (
+                            (-lead).clamp(0, length),
+                            (other - 1 - lead).clamp(0, length),
+                        );
+                        let tails = &halves.after.level.weights[after.start..];
+                        let mut count =
+                            self.at_least[before.start + until as usize] * tails[after.len - 1];
+                        if from < until {
+                            let weights = &halves.before.weights[before.start..]
+                                [from as usize..until as usize];
+                            count +=
+                                dot(weights, &tails[(lead + from) as usize..][..weights.len()]);
+                        }
+                        by_move[number] += count;
+                    },
+                )
+            },
+        )?;
+        let counts = by_move
+            .iter()
+            .zip(&halves.pivot.ways)
+            .map(|(&count, &ways)| Wide::from(count) * ways);
+        Ok(counts.sum::<Wide>() / self.total)
+    }
+}
+
+#[inline(always)]
+fn dot(left: &[f64], right: &[f64]) -> f64 {
+    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (left, right) in left.iter().zip(right) {
+        sums = std::array::from_fn(|lane| sums[lane] + left[lane] * right[lane]);
+    }
+    let rest: f64 = left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum();
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
+}

@@ -1,0 +1,149 @@
+//! Exact tails of coarse tables, by visiting them one block at a time.
+//!
+//! It needs no memory and does not mind how large the classes are. A branch ends as soon as all of
+//! its tables, or none, reach the observed score.
+
+use crate::Result;
+use crate::null::counting::{SplitCount, Splits, TABULATED, corner_cells, multinomial};
+use crate::null::jonckheere::stratum::{pairs, pairs_across};
+use crate::null::lattice::Lattice;
+use crate::null::wide::Wide;
+use crate::workers::Control;
+
+/// This bounds the depth of the recursion.
+const MAX_BLOCKS: usize = 1000;
+
+/// The score of the pairs between `earlier` and `later` samples, each counted by group.
+pub fn score_between(earlier: &[u32], later: &[u32]) -> i64 {
+    let (mut earlier_below, mut later_below, mut score) = (0, 0, 0);
+    for (&early, &late) in earlier.iter().zip(later) {
+        score += i64::from(late) * earlier_below - i64::from(early) * later_below;
+        earlier_below += i64::from(early);
+        later_below += i64::from(late);
+    }
+    score
+}
+
+/// A table's totals. S is the same with the two sides exchanged, so `groups` is the shorter.
+#[derive(Clone, Debug)]
+pub struct Search {
+    groups: Vec<u32>,
+    blocks: Vec<u32>,
+}
+
+/// The state of one walk through the tables.
+struct Walk<'a, F> {
+    /// Sees a branch's least score, greatest score and count, and says whether to look inside.
+    visit: F,
+    visits_left: u64,
+    control: &'a Control,
+}
+
+impl<F: FnMut(i64, i64, &dyn Fn() -> Wide) -> bool> Walk<'_, F> {
+    /// Deals the samples `left` in each group to `blocks`, after `ways` ways to reach `score`.
+    fn branch(&mut self, blocks: &[u32], left: &[u32], score: i64, ways: Wide) -> Result<()> {
+        self.control.check()?;
+        let (block, later) = (blocks[0], &blocks[1..]);
+        let tied: i64 = later.iter().copied().map(pairs).sum();
+        let (mut splits, mut rest) = (Splits::new(block, left), left.to_vec());
+        while let Some(parts) = splits.advance().filter(|_| self.visits_left > 0) {
+            self.visits_left -= 1;
+            for ((rest, left), part) in rest.iter_mut().zip(left).zip(parts) {
+                *rest = left - part;
+            }
+            let score = score + score_between(parts, &rest);
+            let (mut lowest, mut highest) = (score, score);
+            if later.len() > 1 {
+                let untied = pairs_across(&rest) - tied;
+                let within = |(_, _, count)| pairs(count);
+                let (rows, columns) = (later.iter().copied(), rest.iter().copied());
+                lowest -= untied
+                    + corner_cells(rows.clone(), columns.clone().rev())
+                        .map(within)
+                        .sum::<i64>();
+                highest += untied + corner_cells(rows, columns).map(within).sum::<i64>();
+            } else if self.visits_left.is_multiple_of(1 << 16) {
+                self.control.check()?;
+            }
+            let ways = || ways * multinomial(parts);
+            if (self.visit)(lowest, highest, &|| ways() * multinomial(&rest)) {
+                self.branch(later, &rest, score, ways())?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Search {
+    pub fn new(groups: Vec<u32>, blocks: Vec<u32>) -> Self {
+        if groups.len() <= blocks.len() {
+            Self { groups, blocks }
+        } else {
+            Self {
+                groups: blocks,
+                blocks: groups,
+            }
+        }
+    }
+
+    /// About the most tables there can be: the largest class of either side takes what is left.
+    pub fn tables(&self) -> f64 {
+        let product = |classes: &[u32], caps: &[u32]| {
+            let (count, mut product, mut most) = (SplitCount::new(caps), 1.0, 1.0_f64);
+            for splits in classes.iter().map(|&size| count.of(size)) {
+                product *= splits.min(most);
+                most = most.max(splits);
+            }
+            product
+        };
+        product(&self.groups, &self.blocks).min(product(&self.blocks, &self.groups))
+    }
+
+    /// The cost of looking at one branch.
+    pub fn cost_of_visit(&self) -> f64 {
+        if self.blocks.len() > MAX_BLOCKS {
+            return f64::INFINITY;
+        }
+        let is_tabulated = self.blocks.iter().sum::<u32>() < TABULATED;
+        let per_group = if is_tabulated { 70.0 } else { 250.0 };
+        per_group * self.groups.len() as f64 + 30.0 * self.blocks.len() as f64
+    }
+
+    /// Walks the tables, and says whether it finished within `visits`.
+    fn walk(
+        &self,
+        visits: u64,
+        control: &Control,
+        visit: impl FnMut(i64, i64, &dyn Fn() -> Wide) -> bool,
+    ) -> Result<bool> {
+        let mut walk = Walk {
+            visit,
+            visits_left: visits,
+            control,
+        };
+        walk.branch(&self.blocks, &self.groups, 0, Wide::ONE)?;
+        Ok(walk.visits_left > 0)
+    }
+
+    /// P(S ≥ score), unless that takes more than `visits` branches.
+    pub fn upper_tail(&self, score: i64, visits: u64, control: &Control) -> Result<Option<Wide>> {
+        let mut count = Wide::ZERO;
+        let is_done = self.walk(visits, control, |lowest, highest, ways| {
+            if lowest >= score {
+                count += ways();
+            }
+            lowest < score && score <= highest
+        })?;
+        Ok(is_done.then(|| count / multinomial(&self.groups)))
+    }
+
+    /// The whole distribution of S.
+    pub fn distribution(&self, control: &Control) -> Result<Lattice> {
+        let mut points = Vec::new();
+        self.walk(u64::MAX, control, |lowest, highest, ways| {
+            points.extend((lowest == highest).then(|| (lowest, ways())));
+            lowest < highest
+        })?;
+        Ok(Lattice::from_points(points.iter().copied()))
+    }
+}

@@ -1,0 +1,133 @@
+//! Exact counts without ties, from the q-multinomial coefficient.
+//!
+//! With the largest group of size L, the number of arrangements with d discordant pairs is the
+//! coefficient of qᵈ in Π (1 − q^a) / Π (1 − q^b), for a in L+1..=N and b in 1..=nᵢ for each other
+//! group. Sizes are in ascending order throughout.
+
+use std::f64::consts::LN_2;
+
+use crate::Result;
+use crate::null::counting::multinomial;
+use crate::null::jonckheere::stratum::pairs_across;
+use crate::null::lattice::{Lattice, gcd};
+use crate::null::wide::Wide;
+use crate::workers::Control;
+
+/// With at most this many samples outside the largest group, a tail has a closed form.
+pub const FEW_CARRIERS: u32 = 6;
+const MAX_LIMBS: f64 = 8e6;
+
+/// The number of samples outside the largest group.
+pub fn carriers(sizes: &[u32]) -> u32 {
+    sizes.iter().rev().skip(1).sum()
+}
+
+/// The exponents (a, b), in an order that leaves a polynomial of counts after each pair.
+fn factors(sizes: &[u32]) -> impl Iterator<Item = (usize, usize)> + '_ {
+    let largest = sizes[sizes.len() - 1] as usize;
+    let below = sizes
+        .iter()
+        .rev()
+        .skip(1)
+        .flat_map(|&size| 1..=size as usize);
+    (largest + 1..).zip(below)
+}
+
+fn limbs_for(ln_count: f64) -> usize {
+    (ln_count / LN_2 + 1.0) as usize / 128 + 1
+}
+
+/// The cost of [`counts`].
+pub fn cost(sizes: &[u32], degree: u64) -> f64 {
+    let (steps, terms) = (f64::from(carriers(sizes)), degree as f64 + 1.0);
+    let limbs = limbs_for(multinomial(sizes).ln()) as f64;
+    if terms * limbs > MAX_LIMBS {
+        return f64::INFINITY;
+    }
+    steps * (40.0 + terms * (4.0 + 4.0 * limbs))
+}
+
+/// The numbers of arrangements with 0 to `degree` discordant pairs.
+///
+/// The recurrence cancels far beyond what floats hold, so it runs on whole numbers of 128-bit limbs.
+pub fn counts(sizes: &[u32], degree: usize, control: &Control) -> Result<Vec<Wide>> {
+    let width = limbs_for(multinomial(sizes).ln());
+    let mut series = vec![0_u128; (degree + 1) * width];
+    series[0] = 1;
+    let (mut reach, mut ln_total) = (0, 0.0);
+    for (above, below) in factors(sizes) {
+        control.check()?;
+        reach = (reach + above - below).min(degree);
+        ln_total += (above as f64 / below as f64).ln();
+        // Negative intermediates wrap around, and are whole again after the division.
+        let used = limbs_for(ln_total).min(width);
+        let mut combine = |power: usize, lag: usize, subtract: bool| {
+            let (earlier, term) = series.split_at_mut(power * width);
+            let earlier = &earlier[(power - lag) * width..][..used];
+            let mut carry = subtract;
+            for (limb, &other) in term[..used].iter_mut().zip(earlier) {
+                let (sum, first) = limb.overflowing_add(if subtract { !other } else { other });
+                let (sum, second) = sum.overflowing_add(u128::from(carry));
+                (*limb, carry) = (sum, first | second);
+            }
+        };
+        (above..reach + 1)
+            .rev()
+            .for_each(|power| combine(power, above, true));
+        (below..reach + 1).for_each(|power| combine(power, below, false));
+    }
+    let half_limb = 2_f64.powi(64);
+    let base = Wide::from(half_limb * half_limb);
+    let push = |sum: Wide, &limb: &u128| {
+        sum * base + Wide::from((limb >> 64) as u64 as f64 * half_limb + limb as u64 as f64)
+    };
+    let value = |limbs: &[u128]| limbs.iter().rev().fold(Wide::ZERO, push);
+    Ok(series.chunks_exact(width).map(value).collect())
+}
+
+/// The whole distribution of S, from the lower half and its mirror image.
+pub fn distribution(sizes: &[u32], control: &Control) -> Result<Lattice> {
+    let most = pairs_across(sizes) as usize;
+    let half = counts(sizes, most / 2, control)?;
+    let weights = (0..=most).map(|discordant| half[discordant.min(most - discordant)]);
+    Ok(Lattice::new(-(most as i64), 2, weights))
+}
+
+/// The number of arrangements with at most `degree` discordant pairs, for few carriers at any N.
+///
+/// The numerator has few terms. The denominator's coefficients, summed, are a polynomial on each
+/// residue of its period, and so follow from a short table by Newton's forward differences.
+pub fn count_with_few_carriers(sizes: &[u32], degree: u64) -> f64 {
+    let order = carriers(sizes) as usize;
+    let period = factors(sizes).fold(1, |period, (_, b)| {
+        period * b / gcd(period as u64, b as u64) as usize
+    });
+    let mut table = vec![1.0; period * (order + 1)];
+    let mut terms = vec![(degree as usize, 1.0)];
+    for (above, below) in factors(sizes) {
+        for power in below..table.len() {
+            table[power] += table[power - below];
+        }
+        for index in 0..terms.len() {
+            let (power, sign) = terms[index];
+            terms.extend(power.checked_sub(above).map(|rest| (rest, -sign)));
+        }
+    }
+    for pass in 1..=order {
+        for power in (pass * period..table.len()).rev() {
+            table[power] -= table[power - period];
+        }
+    }
+    let coefficient = |power: usize| {
+        let (laps, mut binomial, mut sum) = ((power / period) as f64, 1.0, 0.0);
+        for (index, difference) in (0_u8..).zip(table[power % period..].iter().step_by(period)) {
+            sum += binomial * difference;
+            binomial = binomial * (laps - f64::from(index)) / f64::from(index + 1);
+        }
+        sum
+    };
+    terms
+        .iter()
+        .map(|&(power, sign)| sign * coefficient(power))
+        .sum()
+}

@@ -1,0 +1,128 @@
+//! A quick look at how far the null distribution is from normal.
+
+use std::f64::consts::PI;
+
+use super::Margins;
+
+/// Sums of powers of one side's centred midranks.
+#[derive(Clone, Copy)]
+struct Midranks {
+    squares: f64,
+    cubes: f64,
+    fourths: f64,
+    /// About the largest distance between neighbouring midranks.
+    gap: f64,
+    /// The longest run of samples that are in no class of two or more.
+    run: f64,
+}
+
+impl Midranks {
+    /// From the start and size of each class of `n` ranks; single ranks need not be listed.
+    #[inline(always)]
+    fn new(n: f64, classes: impl Iterator<Item = (u32, u32)>) -> Self {
+        // The second and fourth powers of consecutive ranks about their centre, times 12 and 240.
+        let within = |size: f64| {
+            let squares = size * (size * size - 1.0);
+            (squares, squares * (3.0 * size * size - 7.0))
+        };
+        let (mut squares, mut fourths) = within(n);
+        let (mut cubes, mut gap, mut run, mut end, mut previous) = (0.0, 2, 0, 0, 1);
+        for (start, size) in classes {
+            let centre = f64::from(start) + (f64::from(size) - n) / 2.0;
+            let (lost_squares, lost_fourths) = within(f64::from(size));
+            squares -= lost_squares;
+            cubes -= centre * lost_squares;
+            fourths -= 120.0 * centre * centre * lost_squares + lost_fourths;
+            gap = gap.max(size + if start == end { previous } else { 1 });
+            run = run.max(start - end);
+            (end, previous) = (start + size, size);
+        }
+        Self {
+            squares: squares / 12.0,
+            cubes: cubes / 4.0,
+            fourths: fourths / 240.0,
+            gap: f64::from(gap) / 2.0,
+            run: f64::from(run).max(n - f64::from(end)),
+        }
+    }
+}
+
+/// The statistic's z, and the leading reasons why its tail may differ from the normal one.
+#[derive(Clone, Copy, Debug)]
+pub struct Shape {
+    pub z: f64,
+    skewness: f64,
+    /// A bound on the size of the excess kurtosis.
+    kurtosis: f64,
+    /// The size of the tail's steps, in standard deviations.
+    lumpiness: f64,
+}
+
+impl Shape {
+    /// From the moments of the statistic's linear part: midrank of value × midrank of group.
+    ///
+    /// It takes one pass over the groups and the tie blocks.
+    pub fn new(strata: &[Margins], twice: u64) -> Self {
+        let (mut mean, mut variance, mut third, mut fourth) = (0.0, 0.0, 0.0, 0.0);
+        let (mut jump, mut noise) = (0.0_f64, 0.0);
+        for stratum in strata {
+            let (n, own) = (stratum.ties.n() as f64, stratum.variance());
+            mean += stratum.mean();
+            if own <= 0.0 {
+                continue;
+            }
+            let starts = stratum
+                .sizes
+                .iter()
+                .filter(|&&size| size > 0)
+                .scan(0, |end, &size| {
+                    *end += size;
+                    Some((*end - size, size))
+                });
+            let groups = Midranks::new(n, starts);
+            let values = Midranks::new(
+                n,
+                stratum
+                    .ties
+                    .blocks()
+                    .iter()
+                    .map(|block| (block.start, block.size)),
+            );
+            let scale = own / (groups.squares * values.squares);
+            let kurtosis = |side: Midranks| n * side.fourths / (side.squares * side.squares) - 3.0;
+            let linear = kurtosis(groups) * kurtosis(values) - 6.0;
+            variance += own;
+            third += scale * scale.sqrt() * groups.cubes * values.cubes * n * (n - 1.0).sqrt()
+                / (n - 2.0).max(1.0);
+            // The part of the statistic that is not linear adds up to 2.4 / n, as for Kendall's τ.
+            fourth += own * own * linear.abs().max((linear + 2.4).abs()) / (n - 1.0);
+            if stratum.ties.any() {
+                jump = jump.max(2.0 * groups.gap * values.gap / n);
+                noise += groups.squares * values.run * (values.run * values.run - 1.0)
+                    / (3.0 * n * n * n);
+            }
+        }
+        if noise > 0.0 && jump > 0.0 {
+            // Distinct values blur the steps that large classes make.
+            jump *= (-2.0 * PI * PI * noise / (jump * jump)).exp();
+        }
+        let deviation = variance.sqrt();
+        Self {
+            z: (twice as f64 / 2.0 - mean) / deviation,
+            skewness: third.abs() / (variance * deviation),
+            kurtosis: fourth / (variance * variance),
+            lumpiness: jump.max(1.0) / deviation,
+        }
+    }
+
+    /// The relative error of the normal tail beyond `z`, from the first terms of Edgeworth's series.
+    pub fn normal_error(self, z: f64) -> f64 {
+        let square = z * z;
+        let shift = self.lumpiness / 2.0
+            + self.skewness * (square - 1.0).max(1.0) / 6.0
+            + self.kurtosis * (z * (square - 3.0)).max(2.0) / 24.0
+            + self.skewness * self.skewness * square * square * z / 72.0;
+        // The tail falls at about this rate with z.
+        shift * (z + 0.8 / (1.0 + 0.5 * z))
+    }
+}

@@ -1,0 +1,328 @@
+//! Saddlepoint tails for Σ (score of a sample's value) × (score of its group), over strata.
+//!
+//! Groups are dealt to values at random within each stratum. This is Skovgaard's double
+//! saddlepoint, except that small strata contribute their exact cumulant function.
+
+use std::convert::Infallible;
+use std::ops::Add;
+
+use super::counting::{Splits, corner_cells, factorial, multinomial};
+use super::saddlepoint::{Cumulants, Model, Spread, TiltedTable};
+use super::wide::Wide;
+use super::{Alternative, MethodUsed, PValue, Probability, sides};
+
+/// Strata with at most this many arrangements are enumerated.
+const MAX_ENUMERATED: f64 = 1000.0;
+/// The side with fewer classes is merged down to about this many, since it costs their square.
+const MAX_COLUMNS: usize = 32;
+
+/// A score and the number of samples that have it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Scored {
+    /// The score, which is finite.
+    pub score: f64,
+    /// The number of samples, which may be 0.
+    pub count: u32,
+}
+
+/// One set of exchangeable samples. Both sides count the same samples, in any order.
+#[derive(Clone, Copy, Debug)]
+pub struct Stratum<'a> {
+    /// The scores of the values: one entry per tie block, or per sample.
+    pub values: &'a [Scored],
+    /// The scores of the groups.
+    pub groups: &'a [Scored],
+}
+
+/// The p-value of a sum of products of scores, given as `centred`: less its null mean.
+///
+/// `step` is the spacing of the sum's possible values, or 0 if it has none or is not known.
+/// The cost is some ten passes over distinct values × groups.
+pub fn p_value(strata: &[Stratum], centred: f64, step: f64, alternative: Alternative) -> PValue {
+    let Ok(p) = sides::p_value(alternative, centred, |side| {
+        Ok::<_, Infallible>(upper_tail(
+            strata,
+            side.facing(1.0),
+            side.facing(centred),
+            step,
+        ))
+    });
+    PValue {
+        p,
+        method: MethodUsed::Saddlepoint,
+    }
+}
+
+/// The distinct scores of one side, centred and ascending.
+#[derive(Clone, Debug, PartialEq)]
+struct Scores(Vec<Scored>);
+
+impl Scores {
+    fn new(classes: &[Scored], sign: f64) -> Self {
+        let mut classes: Vec<_> = classes
+            .iter()
+            .copied()
+            .filter(|class| class.count > 0)
+            .collect();
+        let mean = pool(&classes).score;
+        for class in &mut classes {
+            class.score = sign * (class.score - mean);
+        }
+        classes.sort_unstable_by(|a, b| a.score.total_cmp(&b.score));
+        classes.dedup_by(|next, kept| {
+            kept.count += u32::from(next.score == kept.score) * next.count;
+            next.score == kept.score
+        });
+        Self(classes)
+    }
+
+    fn counts(&self) -> impl DoubleEndedIterator<Item = u32> + '_ {
+        self.0.iter().map(|class| class.count)
+    }
+
+    fn sum_of_squares(&self) -> f64 {
+        let square = |class: &Scored| f64::from(class.count) * class.score * class.score;
+        self.0.iter().map(square).sum()
+    }
+
+    fn arrangements(&self) -> Wide {
+        multinomial(&self.counts().collect::<Vec<_>>())
+    }
+
+    /// Pools neighbours within equal stretches of the scores' range.
+    fn merged(&self) -> Self {
+        if self.0.len() <= MAX_COLUMNS {
+            return self.clone();
+        }
+        let width = (self.0[self.0.len() - 1].score - self.0[0].score) / MAX_COLUMNS as f64;
+        let stretch = |class: &Scored| (class.score / width).floor();
+        Self(
+            self.0
+                .chunk_by(|a, b| stretch(a) == stretch(b))
+                .map(pool)
+                .collect(),
+        )
+    }
+}
+
+/// One class with the total count and the mean score.
+fn pool(classes: &[Scored]) -> Scored {
+    let count: u32 = classes.iter().map(|class| class.count).sum();
+    let sum: f64 = classes
+        .iter()
+        .map(|class| f64::from(class.count) * class.score)
+        .sum();
+    Scored {
+        score: sum / f64::from(count),
+        count,
+    }
+}
+
+fn spread(rows: &Scores, columns: &Scores) -> Spread {
+    let last = columns.0.len() - 1;
+    let product = |row: usize, column: usize, count: u32| {
+        f64::from(count) * rows.0[row].score * columns.0[column].score
+    };
+    let rising = corner_cells(rows.counts(), columns.counts());
+    let falling = corner_cells(rows.counts(), columns.counts().rev());
+    Spread {
+        variance: rows.sum_of_squares() * columns.sum_of_squares()
+            / f64::from(rows.counts().sum::<u32>() - 1),
+        lowest: falling
+            .map(|(row, column, count)| product(row, last - column, count))
+            .sum(),
+        highest: rising
+            .map(|(row, column, count)| product(row, column, count))
+            .sum(),
+    }
+}
+
+/// The probability of the greatest sum.
+fn chance_of_highest(rows: &Scores, columns: &Scores) -> Wide {
+    let within = rows
+        .counts()
+        .fold(Wide::ONE, |ways, count| ways * factorial(count));
+    let cells = corner_cells(rows.counts(), columns.counts());
+    cells.fold(within, |ways, (_, _, count)| ways / factorial(count)) / columns.arrangements()
+}
+
+/// Lists the sum and the probability of each way to deal `left` of each column to `rows`.
+fn enumerate(
+    rows: &[Scored],
+    columns: &Scores,
+    left: &[u32],
+    so_far: (f64, f64),
+    atoms: &mut Vec<(f64, f64)>,
+) {
+    let Some((row, later)) = rows.split_first() else {
+        return atoms.push(so_far);
+    };
+    let mut splits = Splits::new(row.count, left);
+    while let Some(parts) = splits.advance() {
+        let scores = parts
+            .iter()
+            .zip(&columns.0)
+            .map(|(&part, column)| f64::from(part) * column.score);
+        let sum = so_far.0 + row.score * scores.sum::<f64>();
+        let left: Vec<u32> = left
+            .iter()
+            .zip(parts)
+            .map(|(left, part)| left - part)
+            .collect();
+        enumerate(
+            later,
+            columns,
+            &left,
+            (sum, so_far.1 * multinomial(parts).to_f64()),
+            atoms,
+        );
+    }
+}
+
+fn atoms(rows: &Scores, columns: &Scores) -> Vec<(f64, f64)> {
+    let (left, mut atoms): (Vec<u32>, _) = (columns.counts().collect(), Vec::new());
+    enumerate(
+        &rows.0,
+        columns,
+        &left,
+        (0.0, 1.0 / columns.arrangements().to_f64()),
+        &mut atoms,
+    );
+    atoms.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    atoms.dedup_by(|next, kept| {
+        kept.1 += f64::from(next.0 == kept.0) * next.1;
+        next.0 == kept.0
+    });
+    atoms
+}
+
+fn table(rows: &Scores, columns: &Scores) -> TiltedTable {
+    let totals = |side: &Scores| side.counts().map(f64::from).collect();
+    let scores =
+        (rows.0.iter()).flat_map(|row| columns.0.iter().map(|column| row.score * column.score));
+    TiltedTable::new(totals(rows), totals(columns), scores.collect(), None)
+}
+
+fn upper_tail(strata: &[Stratum], sign: f64, value: f64, step: f64) -> Probability {
+    // Small strata often repeat, so each distinct one is enumerated once.
+    let mut small: Vec<((Scores, Scores), f64)> = Vec::new();
+    let mut tables = Vec::new();
+    let (mut truth, mut modelled) = (Spread::default(), Spread::default());
+    let mut least = Wide::ONE;
+    for stratum in strata {
+        let mut pair = (
+            Scores::new(stratum.values, sign),
+            Scores::new(stratum.groups, 1.0),
+        );
+        if pair.0.0.len() < pair.1.0.len() {
+            pair = (pair.1, pair.0);
+        }
+        let (rows, columns) = &pair;
+        if columns.0.len() < 2 {
+            continue;
+        }
+        truth = truth + spread(rows, columns);
+        least = least * chance_of_highest(rows, columns);
+        let merged = columns.merged();
+        modelled = modelled + spread(rows, &merged);
+        if columns.arrangements().to_f64() > MAX_ENUMERATED {
+            tables.push(table(rows, &merged));
+        } else if let Some((_, copies)) = small.iter_mut().take(64).find(|(seen, _)| *seen == pair)
+        {
+            *copies += 1.0;
+        } else {
+            small.push((pair, 1.0));
+        }
+    }
+    let rounding = (1e-11 * (truth.highest - truth.lowest)).max(step / 4.0);
+    if value <= truth.lowest + rounding {
+        return Probability::ONE;
+    } else if value >= truth.highest - rounding {
+        return least.probability();
+    }
+    let small: Vec<_> = small
+        .iter()
+        .map(|((rows, columns), copies)| (atoms(rows, columns), *copies))
+        .collect();
+    let known = |tilt| {
+        let parts = small
+            .iter()
+            .map(|(atoms, copies)| Cumulants::of_atoms(atoms, tilt).times(*copies));
+        parts.fold(Cumulants::default(), Add::add)
+    };
+    let mut model = Model {
+        known,
+        tables,
+        spread: modelled,
+        truth,
+        step,
+    };
+    sides::at_least(model.upper_tail(value).p, least.probability())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::null::lattice::Lattice;
+    use crate::workers::Control;
+
+    fn scored(classes: impl IntoIterator<Item = (i32, u32)>) -> Vec<Scored> {
+        let class = |(score, count)| Scored {
+            score: f64::from(score),
+            count,
+        };
+        classes.into_iter().map(class).collect()
+    }
+
+    /// The worst ratio to the exact tails of `copies` strata, over every sum with p above 1e-10.
+    fn worst_ratio(values: &[Scored], groups: &[Scored], copies: usize, step: f64) -> f64 {
+        let mean = f64::from(pool(values).count) * pool(values).score * pool(groups).score;
+        let atoms = atoms(&Scores::new(values, 1.0), &Scores::new(groups, 1.0));
+        let one = Lattice::from_points(
+            atoms
+                .iter()
+                .map(|&(sum, p)| ((sum + mean).round() as i64, p)),
+        );
+        let add = |sum: Lattice, _| sum.convolve(&one, &Control::default()).unwrap();
+        let all = (0..copies).fold(Lattice::point(0), add);
+        let (tails, strata) = (all.tails(), vec![Stratum { values, groups }; copies]);
+        let mut worst: f64 = 0.0;
+        for (sum, _) in all.atoms() {
+            for alternative in [Alternative::Increasing, Alternative::Decreasing] {
+                let exact = tails.p_value(sum as i64, alternative).p;
+                let found = p_value(&strata, sum - copies as f64 * mean, step, alternative).p;
+                assert!(found.ln().is_finite());
+                if exact.value() > 1e-10 {
+                    worst = worst.max((found.ln() - exact.ln()).abs());
+                }
+            }
+        }
+        worst.exp()
+    }
+
+    #[test]
+    fn rank_sums_are_close_to_exact_from_end_to_end() {
+        let ranks = scored((1..=14).map(|rank| (rank, 1)));
+        let ratio = worst_ratio(&ranks, &scored([(1, 5), (2, 0), (2, 5), (3, 4)]), 1, 1.0);
+        assert!(ratio < 1.25, "{ratio}");
+    }
+
+    #[test]
+    fn many_small_blocks_are_close_to_exact() {
+        let ranks = scored((1..=4).map(|rank| (rank, 1)));
+        let ratio = worst_ratio(&ranks, &ranks, 20, 1.0);
+        assert!(ratio < 1.02, "{ratio}");
+    }
+
+    #[test]
+    fn a_lattice_is_found_when_its_step_is_not_given() {
+        let (values, groups) = (
+            scored([(7, 170), (0, 30)]),
+            scored([(0, 90), (1, 70), (2, 40)]),
+        );
+        for copies in [1, 3] {
+            let ratio = worst_ratio(&values, &groups, copies, 0.0);
+            assert!(ratio < 1.3, "{ratio}");
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! The null distribution of the Jonckheere-Terpstra statistic.
+
+mod design;
+mod exact;
