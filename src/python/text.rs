@@ -99,6 +99,11 @@ impl Table {
     }
 
     #[getter]
+    fn summaries(&self) -> &[String] {
+        &self.body.summaries
+    }
+
+    #[getter]
     fn rows(&self) -> usize {
         self.body.rows
     }

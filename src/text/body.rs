@@ -1,15 +1,28 @@
 //! The rows of a table, in chunks that threads can read apart.
 
-use memchr::memchr;
+use memchr::memchr_iter;
 
 use super::cells::{Cells, Record, Records, Separator, line_number};
 use super::sniff::Layout;
-use crate::workers::Control;
+use crate::workers::{Control, per_thread, share};
 use crate::{Error, Result, refuse};
 
 /// Rows are read side by side, so that each column's values are written together.
 const BATCH_ROWS: usize = 32;
 const CHUNK_BYTES: usize = 1 << 18;
+
+/// How the rows start that people add under their data in a spreadsheet.
+const SUMMARY_WORDS: [&str; 9] = [
+    "total",
+    "totals",
+    "grand total",
+    "sum",
+    "mean",
+    "average",
+    "median",
+    "sd",
+    "stdev",
+];
 
 /// Consecutive rows.
 #[derive(Clone, Copy, Debug)]
@@ -26,31 +39,38 @@ pub struct Body {
     pub layout: Layout,
     /// The number of rows.
     pub rows: usize,
+    /// The first cells of the rows at the end, such as "Total", that are left out.
+    pub summaries: Vec<String>,
     pub(super) chunks: Vec<Chunk>,
 }
 
 impl Body {
-    /// Counts the rows of `text`, leaving out blank lines and comments.
+    /// Counts the rows of `text` and checks their widths. Blank lines and comments are no rows.
     pub fn new(text: &[u8], layout: Layout, control: &Control) -> Result<Self> {
         let mut body = Self {
             layout,
             rows: 0,
+            summaries: Vec::new(),
             chunks: Vec::new(),
         };
         let mut chunks: Vec<Chunk> = Vec::new();
         let mut rows = 0;
+        let (mut summaries, mut are_labels) = (Vec::new(), false);
         for record in body.rows_from(text, body.layout.body_start) {
             control.check()?;
-            let line = || line_number(text, record.start);
             if record.unclosed_quote {
                 refuse!(
                     "line {} opens a quote that is never closed; is the file cut short?",
-                    line()
+                    line_number(text, record.start)
                 );
             }
-            // This bounds the values to be stored by the size of the text.
-            if record.bytes.len() + 1 < body.width() {
-                return Err(body.ragged(text, &record));
+            // A word that recurs, or has other rows below it, is a label such as "average".
+            match body.summary_word(&record).filter(|_| !are_labels) {
+                Some(word) if rows > 0 && !summaries.contains(&word) => summaries.push(word),
+                word => {
+                    are_labels |= word.is_some() || !summaries.is_empty();
+                    summaries.clear();
+                }
             }
             match chunks.last_mut() {
                 Some(chunk)
@@ -66,15 +86,40 @@ impl Body {
             }
             rows += 1;
         }
-        if let Some(at) = memchr(0, text) {
-            refuse!(
-                "line {} holds a zero byte, so this is not a text table, or is damaged; if it is \
-                 UTF-16 or UTF-32, pass `encoding=`",
-                line_number(text, at)
-            );
+        body.rows = rows - summaries.len();
+        chunks.retain(|chunk| chunk.first_row < body.rows);
+        if let Some(last) = chunks.last_mut() {
+            last.rows = body.rows - last.first_row;
         }
-        (body.rows, body.chunks) = (rows, chunks);
+        body.chunks = chunks;
+        body.summaries = summaries
+            .into_iter()
+            .map(|word| String::from_utf8_lossy(word).into_owned())
+            .collect();
+        body.check_widths(text, control)?;
         Ok(body)
+    }
+
+    fn summary_word<'a>(&self, record: &Record<'a>) -> Option<&'a [u8]> {
+        let first = record.cells(self.layout.separator).next()?.bytes;
+        let word = first.strip_suffix(b":").unwrap_or(first);
+        (SUMMARY_WORDS
+            .iter()
+            .any(|summary| word.eq_ignore_ascii_case(summary.as_bytes())))
+        .then_some(first)
+    }
+
+    fn check_widths(&self, text: &[u8], control: &Control) -> Result<()> {
+        share(
+            &mut per_thread(|| ()),
+            self.chunks.iter(),
+            control,
+            |(), chunk| {
+                let mut rows = self.rows_from(text, chunk.start).take(chunk.rows);
+                (rows.find(|record| !self.fits(record)))
+                    .map_or(Ok(()), |misfit| Err(self.ragged(text, &misfit)))
+            },
+        )
     }
 
     /// The number of columns.
@@ -103,59 +148,48 @@ impl Body {
         }
     }
 
-    /// Calls `visit` with the first row of each batch within the chunk, a column, and the cursors
-    /// of the batch's rows. It takes one cell from each, or returns the position of one that has
-    /// none left.
+    /// Goes through a chunk in batches of rows, and through each batch by `columns`, which ascend.
     ///
-    /// `columns` ascend. Rows are checked to their end if `check_width` is set.
+    /// `visit` gets the batch's first row within the chunk, a position in `columns`, and a cursor
+    /// for each row, from which it must take one cell.
     pub(super) fn walk<'a>(
         &self,
         text: &'a [u8],
         chunk: Chunk,
-        (columns, check_width): (&[usize], bool),
+        columns: &[usize],
         control: &Control,
-        mut visit: impl FnMut(usize, usize, &mut [Cells<'a>]) -> Option<()>,
+        mut visit: impl FnMut(usize, usize, &mut [Cells<'a>]),
     ) -> Result<()> {
-        let mut rows = self.rows_from(text, chunk.start).take(chunk.rows);
-        let (mut records, mut cursors) = (Vec::new(), Vec::new());
+        let separator = self.layout.separator;
+        let rows = self.rows_from(text, chunk.start).take(chunk.rows);
+        let mut rows = rows.map(|record| record.cells(separator));
+        let mut cursors = Vec::new();
         for first in (0..chunk.rows).step_by(BATCH_ROWS) {
-            records.clear();
-            records.extend(rows.by_ref().take(BATCH_ROWS));
             cursors.clear();
-            cursors.extend(
-                records
-                    .iter()
-                    .map(|record| record.cells(self.layout.separator)),
-            );
-            let skip = |cursors: &mut [Cells], cells: usize| {
-                cells == 0 || cursors.iter_mut().all(|row| row.nth(cells - 1).is_some())
-            };
-            let (mut next, mut regular) = (0, true);
+            cursors.extend(rows.by_ref().take(BATCH_ROWS));
+            let mut next = 0;
             for (slot, &column) in columns.iter().enumerate() {
                 control.check()?;
-                regular =
-                    skip(&mut cursors, column - next) && visit(first, slot, &mut cursors).is_some();
-                next = column + 1;
-                if !regular {
-                    break;
+                if column > next {
+                    for cursor in &mut cursors {
+                        cursor.nth(column - next - 1);
+                    }
                 }
-            }
-            if regular && check_width {
-                regular = skip(&mut cursors, self.width() - next)
-                    && cursors
-                        .iter_mut()
-                        .flatten()
-                        .all(|cell| cell.bytes.is_empty());
-            }
-            if !regular {
-                let misfit = records.iter().find(|record| !self.fits(record));
-                return Err(self.ragged(text, misfit.unwrap_or(&records[0])));
+                visit(first, slot, &mut cursors);
+                next = column + 1;
             }
         }
         Ok(())
     }
 
+    /// Whether the row has a cell for each column, and nothing after them.
     fn fits(&self, record: &Record) -> bool {
+        if let Separator::Byte(separator) = self.layout.separator
+            && !record.has_quotes
+            && memchr_iter(separator, record.bytes).count() + 1 == self.width()
+        {
+            return true;
+        }
         let mut cells = record.cells(self.layout.separator);
         cells.nth(self.width() - 1).is_some() && cells.all(|cell| cell.bytes.is_empty())
     }
@@ -189,7 +223,7 @@ impl Body {
         let line = line_number(text, record.map_or(chunk.start, |record| record.start));
         let column = match self.layout.names[column].as_str() {
             "" => (column + 1).to_string(),
-            name => format!("'{name}'"),
+            name => format!("'{}'", name.replace(char::is_control, " ")),
         };
         format!("column {column}, row {} (line {line})", row + 1)
     }

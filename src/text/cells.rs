@@ -89,6 +89,7 @@ pub struct Record<'a> {
     pub bytes: &'a [u8],
     /// Offset in the whole text.
     pub start: usize,
+    pub has_quotes: bool,
     pub unclosed_quote: bool,
 }
 
@@ -140,12 +141,13 @@ impl<'a> Iterator for Records<'a> {
     fn next(&mut self) -> Option<Record<'a>> {
         let start = self.position;
         let rest = self.text.get(start..).filter(|rest| !rest.is_empty())?;
-        let (mut end, mut unclosed_quote) = (0, false);
+        let (mut end, mut has_quotes, mut unclosed_quote) = (0, false, false);
         loop {
             end = memchr3(b'\n', b'\r', b'"', &rest[end..]).map_or(rest.len(), |at| end + at);
             if rest.get(end) != Some(&b'"') {
                 break;
             }
+            has_quotes = true;
             if self.separator.starts_cell(&rest[..end]) {
                 match closing_quote(&rest[end + 1..], self.separator) {
                     Quote::Closed(at) => end += at + 1,
@@ -164,6 +166,7 @@ impl<'a> Iterator for Records<'a> {
         Some(Record {
             bytes: &rest[..end],
             start,
+            has_quotes,
             unclosed_quote,
         })
     }
@@ -189,10 +192,10 @@ impl<'a> Cell<'a> {
         if !(self.quoted && text.contains('"')) {
             return text;
         }
-        let escape = if text.contains("\\\"") {
-            "\\\""
+        let escape = if text.contains(r#""""#) {
+            r#""""#
         } else {
-            "\"\""
+            r#"\""#
         };
         text.replace(escape, "\"").into()
     }

@@ -2,12 +2,15 @@
 
 use std::mem::take;
 
-use super::body::Body;
-use super::cells::{Cell, Separator};
+use super::body::{Body, Chunk};
+use super::cells::Cells;
+use super::judge::Judge;
 use super::number::{Mark, Spelling, Token};
 use super::tally::{Kind, Role, Tally};
 use crate::workers::{Control, per_thread, share};
 use crate::{Result, refuse};
+
+const CHUNKS_WORTH_A_PROBE: usize = 8;
 
 /// Columns read as numbers.
 #[derive(Clone, Debug)]
@@ -18,7 +21,7 @@ pub struct Numbers {
     pub kinds: Vec<Kind>,
 }
 
-/// Reads the columns of `wanted`, which ascend, and checks the width of every row.
+/// Reads the columns of `wanted`, which ascend.
 pub fn read_numbers(
     text: &[u8],
     body: &Body,
@@ -35,52 +38,33 @@ pub fn read_numbers(
             columns.len()
         );
     };
-    let mut decimal = spelling
-        .decimal
-        .unwrap_or(usual_mark(body.layout.separator));
-    let mut read = |decimal| {
-        fill(
-            text,
-            body,
-            &columns,
-            (spelling, decimal),
-            &mut values,
-            control,
-        )
+    let reader = Reader {
+        text,
+        body,
+        columns: &columns,
+        spelling,
+        control,
     };
-    let mut tallies = read(decimal)?;
-    if spelling.decimal.is_none() && needs_other_mark(text, body, wanted, &tallies)? {
-        decimal = decimal.other();
-        tallies = read(decimal)?;
+    let judge = Judge {
+        text,
+        body,
+        wanted,
+        spelling,
+    };
+    let mut read = |chunks, decimal| reader.fill(chunks, decimal, &mut values);
+    let usual = judge.usual_mark();
+    let mut known = spelling.decimal;
+    // The first rows mostly show an unusual mark, which saves reading a large file twice.
+    if known.is_none() && body.chunks.len() > CHUNKS_WORTH_A_PROBE {
+        known = (judge.proven_mark(&read(&body.chunks[..1], usual)?)).filter(|&mark| mark != usual);
     }
-    let strays = wanted.iter().zip(&tallies);
-    let mut strays =
-        strays.filter_map(|(&(column, role), tally)| Some((column, tally.stray(role)?)));
-    if let Some((column, (row, cell))) = strays.next() {
-        let others = match strays.count() {
-            0 => String::new(),
-            1 => " (1 more column has such a cell)".to_owned(),
-            more => format!(" ({more} more columns have such cells)"),
-        };
-        let mend = if spelling.is_number(cell) {
-            format!(
-                "the file's decimal mark was taken to be '{}'; use one mark throughout, or pass \
-                 `decimal=`",
-                char::from(decimal.byte())
-            )
-        } else if row == 0 {
-            "correct it, declare it missing with `na=`, or pass `skip_rows=` if that line is the \
-             header"
-                .to_owned()
-        } else {
-            "correct it, or declare it missing with `na=`".to_owned()
-        };
-        refuse!(
-            "{} holds '{}', which is not a number{others}; {mend}",
-            body.place(text, row, column),
-            excerpt(cell)
-        );
+    let mut decimal = known.unwrap_or(usual);
+    let mut tallies = read(&body.chunks, decimal)?;
+    if known.is_none() && judge.mark(&tallies)? != usual {
+        decimal = usual.other();
+        tallies = read(&body.chunks, decimal)?;
     }
+    judge.refuse_strays(&tallies, decimal)?;
     let kinds = tallies.iter().map(Tally::kind).collect();
     Ok(Numbers { values, kinds })
 }
@@ -92,126 +76,68 @@ fn check_columns(columns: &[usize], body: &Body) -> Result<()> {
     Ok(())
 }
 
-fn excerpt(cell: &[u8]) -> String {
-    String::from_utf8_lossy(cell).chars().take(60).collect()
-}
-
-fn usual_mark(separator: Separator) -> Mark {
-    if separator == Separator::SEMICOLON {
-        Mark::Comma
-    } else {
-        Mark::Point
-    }
-}
-
-/// Decides, from columns read with the separator's usual mark, whether the file has the other.
-fn needs_other_mark(
-    text: &[u8],
-    body: &Body,
-    wanted: &[(usize, Role)],
-    tallies: &[Tally],
-) -> Result<bool> {
-    let numeric = || {
-        (wanted.iter().zip(tallies))
-            .filter(|&(&(_, role), tally)| tally.is_numeric(role))
-            .map(|(&(column, _), tally)| (column, tally))
-    };
-    if numeric().any(|(_, tally)| tally.confirmed) {
-        return Ok(false);
-    }
-    if numeric().any(|(_, tally)| tally.foreign > 0) {
-        return Ok(true);
-    }
-    // Only numbers such as 1.234 are left. Alone they rank the same either way; beside bare
-    // integers they do not. Hundreds among those suggest that the mark groups thousands.
-    let separator = body.layout.separator;
-    let mut other = false;
-    for (column, tally) in numeric() {
-        let Some((row, cell)) = tally.two_way else {
-            continue;
-        };
-        let (mixed, hundreds) = (tally.largest_integer > 0.0, tally.largest_integer >= 100.0);
-        let usual = cell.contains(&usual_mark(separator).byte());
-        let settled = match separator {
-            Separator::COMMA => usual || hundreds || !mixed,
-            Separator::Spaces if usual => true,
-            _ => !mixed || usual && !hundreds,
-        };
-        if !settled {
-            refuse!(
-                "{} holds '{}', where the mark could be decimal or group thousands; pass \
-                 `decimal='.'` or `decimal=','`",
-                body.place(text, row, column),
-                excerpt(cell)
-            );
-        }
-        other |= !usual && separator != Separator::COMMA;
-    }
-    Ok(
-        other
-            && numeric().all(|(_, tally)| tally.two_way.is_none() || tally.largest_integer == 0.0),
-    )
-}
-
-fn fill<'a>(
+struct Reader<'a> {
     text: &'a [u8],
-    body: &Body,
-    columns: &[usize],
-    (spelling, decimal): (&Spelling, Mark),
-    values: &mut [f64],
-    control: &Control,
-) -> Result<Vec<Tally<'a>>> {
-    let mut unfilled: Vec<_> = values.chunks_mut(body.rows.max(1)).collect();
-    let jobs = body.chunks.iter().map(|&chunk| {
-        let parts = unfilled.iter_mut().map(|column| {
-            let (part, rest) = take(column).split_at_mut(chunk.rows);
-            *column = rest;
-            part
+    body: &'a Body,
+    columns: &'a [usize],
+    spelling: &'a Spelling,
+    control: &'a Control,
+}
+
+impl<'a> Reader<'a> {
+    /// Parses the first `chunks` into `values`, and tallies each column.
+    fn fill(&self, chunks: &[Chunk], decimal: Mark, values: &mut [f64]) -> Result<Vec<Tally<'a>>> {
+        let mut unfilled: Vec<_> = values.chunks_mut(self.body.rows.max(1)).collect();
+        let jobs = chunks.iter().map(|&chunk| {
+            let parts = unfilled.iter_mut().map(|column| {
+                let (part, rest) = take(column).split_at_mut(chunk.rows);
+                *column = rest;
+                part
+            });
+            (chunk, parts.collect::<Vec<_>>())
         });
-        (chunk, parts.collect::<Vec<_>>())
-    });
-    let fresh = || vec![Tally::default(); columns.len()];
-    let mut states = per_thread(Vec::new);
-    share(&mut states, jobs, control, |tallies, (chunk, mut parts)| {
-        if tallies.is_empty() {
-            *tallies = fresh();
-        }
-        body.walk(
-            text,
-            chunk,
-            (columns, true),
-            control,
-            |first, slot, cursors| {
-                let tally = &mut tallies[slot];
-                let rows = chunk.first_row + first..;
-                for ((cursor, value), row) in
-                    cursors.iter_mut().zip(&mut parts[slot][first..]).zip(rows)
-                {
-                    let bare = (decimal == Mark::Point)
-                        .then(|| cursor.next_number())
-                        .flatten();
-                    let (token, cell) = if let Some((number, cell)) = bare {
-                        (spelling.number_or_missing(number), cell)
-                    } else {
-                        let cell = cursor.next()?.bytes;
-                        (spelling.token(cell, decimal), cell)
-                    };
-                    *value = tally.add(row, cell, token, (spelling, decimal));
-                }
-                Some(())
+        let mut states = per_thread(Vec::new);
+        share(
+            &mut states,
+            jobs,
+            self.control,
+            |tallies, (chunk, mut parts)| {
+                tallies.resize(self.columns.len(), Tally::default());
+                let visit = |first, slot: usize, cursors: &mut [Cells<'a>]| {
+                    let (tally, values) = (&mut tallies[slot], &mut parts[slot][first..]);
+                    for ((cursor, value), row) in cursors
+                        .iter_mut()
+                        .zip(values)
+                        .zip(chunk.first_row + first..)
+                    {
+                        let (cell, token) = self.next_token(cursor, decimal);
+                        *value = tally.add(row, cell, token, (self.spelling, decimal));
+                    }
+                };
+                self.body
+                    .walk(self.text, chunk, self.columns, self.control, visit)
             },
-        )
-    })?;
-    let merged = states
-        .into_iter()
-        .filter(|state| !state.is_empty())
-        .reduce(|mut all, part| {
+        )?;
+        let mut all = states.pop().unwrap_or_default();
+        all.resize(self.columns.len(), Tally::default());
+        for tallies in states {
             all.iter_mut()
-                .zip(&part)
+                .zip(&tallies)
                 .for_each(|(all, part)| all.merge(part));
-            all
-        });
-    Ok(merged.unwrap_or_else(fresh))
+        }
+        Ok(all)
+    }
+
+    #[inline]
+    fn next_token(&self, cursor: &mut Cells<'a>, decimal: Mark) -> (&'a [u8], Token) {
+        if decimal == Mark::Point
+            && let Some((number, cell)) = cursor.next_number()
+        {
+            return (cell, self.spelling.number_or_missing(number));
+        }
+        let cell = cursor.next().unwrap_or_default().bytes;
+        (cell, self.spelling.token(cell, decimal))
+    }
 }
 
 /// Reads `columns`, which ascend. Each comes as its cells with a zero byte after each.
@@ -225,13 +151,6 @@ pub fn read_texts(
     control: &Control,
 ) -> Result<Vec<String>> {
     check_columns(columns, body)?;
-    let is_missing = |cell: &Cell| {
-        missing.is_some_and(|spelling| {
-            spelling.is_missing(cell.bytes)
-                || !cell.bytes[0].is_ascii_alphabetic()
-                    && spelling.token(cell.bytes, Mark::Point) == Token::Missing
-        })
-    };
     let mut pieces = vec![Vec::new(); body.chunks.len()];
     let jobs = body.chunks.iter().zip(&mut pieces);
     share(
@@ -240,22 +159,15 @@ pub fn read_texts(
         control,
         |(), (&chunk, piece)| {
             piece.resize(columns.len(), String::new());
-            body.walk(
-                text,
-                chunk,
-                (columns, false),
-                control,
-                |_, slot, cursors| {
-                    for cursor in cursors {
-                        let cell = cursor.next()?;
-                        if !is_missing(&cell) {
-                            piece[slot].push_str(&cell.text());
-                        }
-                        piece[slot].push('\0');
+            body.walk(text, chunk, columns, control, |_, slot, cursors| {
+                for cursor in cursors {
+                    let cell = cursor.next().unwrap_or_default();
+                    if !missing.is_some_and(|spelling| spelling.is_missing(cell.bytes)) {
+                        piece[slot].push_str(&cell.text());
                     }
-                    Some(())
-                },
-            )
+                    piece[slot].push('\0');
+                }
+            })
         },
     )?;
     let join = |slot: usize| {

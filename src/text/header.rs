@@ -1,69 +1,11 @@
 //! Finds the header among the first records of a table, under one separator.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::cells::{Cell, Record, Records, Separator};
+use super::cells::{Cell, Separator};
+use super::line::{Line, SAMPLE_CELLS, sample, uncommented};
 use super::number::is_integer;
 use super::sniff::Hints;
-
-const SAMPLE_RECORDS: usize = 200;
-const SAMPLE_BYTES: usize = 1 << 20;
-/// Long records are sampled past `SAMPLE_BYTES` until there are this many.
-const SAMPLE_LONG_RECORDS: usize = 6;
-const LONG_RECORD_BYTES: usize = 1 << 12;
-/// The cells of a record that are judged; the rest are only counted.
-const SAMPLE_CELLS: usize = 256;
-
-/// A record of the sample that is not blank.
-pub struct Line<'a> {
-    pub record: Record<'a>,
-    /// The offset of the next record.
-    pub end: usize,
-    pub cells: Vec<Cell<'a>>,
-    count: usize,
-    /// The number of cells up to the last that is not empty.
-    extent: usize,
-    filled: usize,
-    after_blank: bool,
-}
-
-impl<'a> Line<'a> {
-    fn new(record: Record<'a>, end: usize, separator: Separator, after_blank: bool) -> Self {
-        let mut line = Self {
-            record,
-            end,
-            cells: Vec::new(),
-            count: 0,
-            extent: 0,
-            filled: 0,
-            after_blank,
-        };
-        for cell in record.cells(separator) {
-            line.count += 1;
-            if !cell.bytes.is_empty() {
-                (line.extent, line.filled) = (line.count, line.filled + 1);
-            }
-            if line.count <= SAMPLE_CELLS {
-                line.cells.push(cell);
-            }
-        }
-        line
-    }
-
-    fn fits(&self, width: usize) -> bool {
-        self.extent <= width && width <= self.count
-    }
-
-    fn is_comment(&self) -> bool {
-        let first = self.cells[0].bytes;
-        first.starts_with(b"#") && !first.starts_with(b"#N/A") || first.starts_with(b"//")
-    }
-
-    /// pandas leaves the name of its index empty.
-    fn lacks_only_first(&self) -> bool {
-        self.cells[0].bytes.is_empty() && self.filled + 1 == self.extent
-    }
-}
 
 /// How sure we are that a line is the header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -87,86 +29,54 @@ pub struct Reading<'a> {
     pub row_names: bool,
     /// Every sampled row has `width` cells.
     pub regular: bool,
+    pub is_all_text: bool,
 }
 
 impl<'a> Reading<'a> {
     /// Returns `None` if there is nothing but blank lines from `start` on.
     pub fn new(text: &'a [u8], start: usize, separator: Separator, hints: &Hints) -> Option<Self> {
-        let mut lines = sample(text, start, separator);
+        let lines = sample(text, start, separator);
         let shape = Shape::new(&lines, hints)?;
         let (position, evidence) = match hints.skip_rows {
             Some(_) => (0, Evidence::Names),
             None => shape.find_header(&lines, separator),
         };
-        let mut below = lines.split_off(position + 1);
-        let mut first = lines.pop()?;
-        if evidence != Evidence::Data {
-            first = uncommented(&first, separator);
-        }
+        let first = match evidence {
+            Evidence::Data => lines[position].clone(),
+            _ => uncommented(&lines[position], separator),
+        };
         let row_names = evidence != Evidence::Data && shape.is_one_short(&first);
-        let width = match first.count {
-            _ if row_names => shape.extent,
-            count if count >= shape.extent => first.extent.max(shape.extent),
-            _ => first.extent,
+        let width = if row_names || first.count >= shape.extent {
+            first.extent.max(shape.extent)
+        } else {
+            first.extent
         }
         .max(1);
-        below.retain(|line| !line.is_comment() || line.fits(width));
+        let below = lines[position + 1..]
+            .iter()
+            .filter(|line| !line.is_comment() || line.fits(width));
         Some(Self {
             separator,
-            regular: below.iter().all(|line| line.fits(width)),
+            regular: below.clone().all(|line| line.fits(width)),
             evidence: if row_names && width == 2 {
                 Evidence::Weak
             } else {
                 evidence
             },
             first,
-            below,
-            width: if shape.extent == 1 && !row_names {
-                width.min(shape.count)
-            } else {
-                width
-            },
+            below: below.cloned().collect(),
+            width,
             row_names,
+            is_all_text: !shape.numeric.contains(&true),
         })
     }
-}
-
-fn sample(text: &[u8], start: usize, separator: Separator) -> Vec<Line<'_>> {
-    let mut records = Records::new(text, start, separator);
-    let mut lines = Vec::new();
-    let (mut counted, mut bytes, mut long, mut after_blank) = (0, 0, 0, false);
-    while counted < SAMPLE_RECORDS
-        && lines.len() < 100 * SAMPLE_RECORDS
-        && (bytes < SAMPLE_BYTES || long < SAMPLE_LONG_RECORDS)
-        && let Some(record) = records.next()
-    {
-        if record.is_blank(separator) {
-            after_blank = true;
-            continue;
-        }
-        let line = Line::new(record, records.position(), separator, after_blank);
-        counted += usize::from(!line.is_comment());
-        bytes += record.bytes.len();
-        long += usize::from(record.bytes.len() > LONG_RECORD_BYTES);
-        after_blank = false;
-        lines.push(line);
-    }
-    lines
-}
-
-/// The line without the `# ` that `numpy.savetxt` puts before a header.
-fn uncommented<'a>(line: &Line<'a>, separator: Separator) -> Line<'a> {
-    let bytes = (line.record.bytes.strip_prefix(b"# ")).unwrap_or(line.record.bytes);
-    let record = Record {
-        bytes,
-        ..line.record
-    };
-    Line::new(record, line.end, separator, line.after_blank)
 }
 
 /// What the rows of the sample have in common.
 struct Shape<'h> {
     hints: &'h Hints,
+    /// The lines of the usual size, without the first few, among which the header may be.
+    later: Vec<&'h Line<'h>>,
     /// The usual number of cells.
     count: usize,
     /// The number of cells up to the last that some row fills.
@@ -181,7 +91,7 @@ struct Shape<'h> {
 }
 
 impl<'h> Shape<'h> {
-    fn new(lines: &[Line], hints: &'h Hints) -> Option<Self> {
+    fn new(lines: &'h [Line], hints: &'h Hints) -> Option<Self> {
         let mut rows: Vec<_> = lines.iter().filter(|line| !line.is_comment()).collect();
         if rows.is_empty() {
             rows = lines.iter().collect();
@@ -206,6 +116,7 @@ impl<'h> Shape<'h> {
         let columns = 0..count.min(SAMPLE_CELLS);
         Some(Self {
             hints,
+            later: later.to_vec(),
             count,
             extent,
             filled: rows.iter().map(|line| line.filled).max()?,
@@ -246,17 +157,64 @@ impl<'h> Shape<'h> {
         !(spelling.is_missing(cell) || spelling.is_number(cell) || matches!(cell[0], b'<' | b'>'))
     }
 
+    /// Whether the line has a name that we look for. In a row, such a word is a label that recurs.
     fn has_known_name(&self, line: &Line) -> bool {
-        (line.cells.iter()).any(|cell| self.is_word(cell.bytes) && self.hints.knows(&cell.text()))
+        let others = || (self.later.iter()).filter(|other| other.end != line.end);
+        line.cells.iter().enumerate().any(|(column, cell)| {
+            let repeats = |other: &&Line| {
+                other
+                    .cells
+                    .get(column)
+                    .is_some_and(|it| it.bytes == cell.bytes)
+            };
+            self.is_word(cell.bytes) && self.hints.knows(&cell.text()) && !others().any(repeats)
+        })
     }
 
-    /// Whether the line cannot be a row: it has a known name, or only words over the numbers.
+    /// Whether the line names several of the samples that we look for, where those are numbers.
+    fn has_known_numbers(&self, line: &Line) -> bool {
+        let mut distinct = BTreeSet::new();
+        let known = |cell: &&Cell| is_integer(cell.bytes) && self.hints.knows(&cell.text());
+        (line.cells.iter()).all(|cell| cell.bytes.is_empty() || distinct.insert(cell.bytes))
+            && line.cells.iter().filter(known).count() > 1
+    }
+
+    /// Whether the line cannot be a row: it has only words over the numbers, or starts with a
+    /// known name. Where there are no numbers, any known name will do.
     fn is_surely_names(&self, line: &Line) -> bool {
-        self.has_known_name(line)
-            || self.over_numbers(line).next().is_some()
-                && self
-                    .over_numbers(line)
-                    .all(|(_, cell)| self.is_word(cell.bytes))
+        let mut cells = self.over_numbers(line).peekable();
+        if cells.peek().is_none() {
+            return self.has_known_name(line);
+        }
+        cells.all(|(_, cell)| self.is_word(cell.bytes))
+            || self.starts_with_known_name(line) && !self.has_fraction(line)
+    }
+
+    fn starts_with_known_name(&self, line: &Line) -> bool {
+        let first = line.cells[0];
+        self.is_word(first.bytes) && self.hints.knows(&first.text()) && self.has_known_name(line)
+    }
+
+    fn has_fraction(&self, line: &Line) -> bool {
+        (self.over_numbers(line))
+            .any(|(_, cell)| self.hints.spelling.is_number(cell.bytes) && !is_integer(cell.bytes))
+    }
+
+    /// Whether there are words over the numbers, other than one typo in a row of data.
+    fn has_words(&self, line: &Line) -> bool {
+        let (words, others): (Vec<_>, Vec<_>) = self
+            .over_numbers(line)
+            .partition(|(_, cell)| self.is_word(cell.bytes));
+        words.first().is_some_and(|&(column, _)| {
+            column == 0 || words.len() > others.len() || !self.has_fraction(line)
+        })
+    }
+
+    /// Whether the first column could be a row index: never missing, fractional or repeated.
+    fn starts_with_index(&self) -> bool {
+        let cells = self.later.iter().map(|line| line.cells[0].bytes);
+        let distinct: BTreeSet<_> = cells.filter(|cell| !cell.is_empty()).collect();
+        !self.numeric[0] || !self.fractional[0] && distinct.len() == self.later.len()
     }
 
     /// Whether numbers in the line are names: quoted unlike those below, or counting up over
@@ -281,24 +239,29 @@ impl<'h> Shape<'h> {
         !self.numeric.contains(&true)
             || self.is_one_short(line)
             || self.has_known_name(line)
-            || self
-                .over_numbers(line)
-                .any(|(_, cell)| self.is_word(cell.bytes))
-            || line.lacks_only_first()
-                && (self.numeric.first() != Some(&true) || !self.fractional[0])
+            || self.has_known_numbers(line)
+            || self.has_words(line)
+            || line.lacks_only_first() && self.starts_with_index()
             || next.is_some_and(|next| self.has_numbers_as_names(line, next))
     }
 
     /// Whether `line` is a title that happens to have the size of the header, `next`.
     fn is_title(&self, line: &Line, next: &Line) -> bool {
-        let sentence =
-            line.count == 1 && !line.cells[0].quoted && line.record.bytes.contains(&b' ');
-        self.spans_table(next)
-            && !line.lacks_only_first()
-            && (sentence && self.count > 1
-                || self.is_surely_names(next)
-                    && !self.has_known_name(line)
-                    && (next.after_blank || next.filled > line.filled || self.has_known_name(next)))
+        if line.count == 1 && !line.cells[0].quoted && line.record.bytes.contains(&b' ') {
+            return self.count > 1;
+        }
+        let set_apart = next.after_blank || next.filled > line.filled;
+        // With no numbers below it, a known name could as well be a label in the first row.
+        let announced = self.has_known_name(next)
+            && (self.starts_with_known_name(next) || self.numeric.contains(&true));
+        !line.lacks_only_first()
+            && self.is_surely_names(next)
+            && !self.is_surely_header(line)
+            && (set_apart || announced)
+    }
+
+    fn is_surely_header(&self, line: &Line) -> bool {
+        line.filled > 1 && self.is_surely_names(line) && self.has_known_name(line)
     }
 
     fn find_header(&self, lines: &[Line], separator: Separator) -> (usize, Evidence) {
@@ -315,6 +278,14 @@ impl<'h> Shape<'h> {
                 break;
             }
             at = next;
+        }
+        // A header of the wrong size must be reported, not passed over for the first row.
+        if !self.is_surely_names(&lines[at])
+            && !self.has_known_numbers(&lines[at])
+            && let Some(misfit) = (first_row..at)
+                .rfind(|&above| lines[above].filled > 1 && self.has_known_name(&lines[above]))
+        {
+            return (misfit, Evidence::Names);
         }
         let named = self.is_names(&lines[at], lines.get(at + 1));
         // PLINK and BED files put # before the header.

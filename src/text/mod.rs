@@ -4,6 +4,8 @@ mod body;
 mod cells;
 mod columns;
 mod header;
+mod judge;
+mod line;
 mod number;
 mod sniff;
 mod tally;

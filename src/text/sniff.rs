@@ -5,6 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::cells::{Records, Separator, line_number};
 use super::header::{Evidence, Reading};
+use super::line::Line;
 use super::number::{Mark, Spelling, is_integer};
 use crate::{Result, refuse};
 
@@ -61,6 +62,13 @@ pub struct Layout {
 /// Finds the layout of `text`.
 pub fn sniff(text: &[u8], hints: &Hints) -> Result<Layout> {
     check_lines(text, hints.max_line_bytes)?;
+    if let Some(at) = memchr(0, text) {
+        refuse!(
+            "line {} holds a zero byte, so this is not a text table, or is damaged; if it is \
+             UTF-16 or UTF-32, pass `encoding=`",
+            line_number(text, at)
+        );
+    }
     let start = skip_lines(text, hints.skip_rows.unwrap_or(0));
     let Some(reading) = best_reading(text, start, hints)? else {
         match hints.skip_rows {
@@ -143,8 +151,16 @@ fn best_reading<'a>(text: &'a [u8], start: usize, hints: &Hints) -> Result<Optio
         )
     };
     let readings = SEPARATORS.into_iter().rev().filter_map(read);
-    let tables = readings.filter(|reading| reading.width > 1 && splits_rows(reading));
-    let Some(best) = tables.max_by_key(merit) else {
+    let mut tables: Vec<_> = readings
+        .filter(|reading| reading.width > 1 && splits_rows(reading))
+        .collect();
+    if let [spaces, others @ ..] = &tables[..]
+        && spaces.separator == Separator::Spaces
+        && others.iter().any(|other| is_cut_through(spaces, other))
+    {
+        tables.remove(0);
+    }
+    let Some(best) = tables.into_iter().max_by_key(merit) else {
         return Ok(read(Separator::TAB));
     };
     if could_be_decimal_commas(&best) {
@@ -166,9 +182,25 @@ fn splits_rows(reading: &Reading) -> bool {
     reading.below.is_empty() || reading.below.iter().any(|line| line.cells.len() > 1)
 }
 
+/// Whether splitting at spaces only cuts through the cells of a table with a visible separator.
+fn is_cut_through(spaces: &Reading, other: &Reading) -> bool {
+    let Separator::Byte(separator @ (b',' | b';' | b'|')) = other.separator else {
+        return false;
+    };
+    // In a row of data, a comma between digits may be a decimal mark.
+    let named = spaces.evidence != Evidence::Data && other.evidence != Evidence::Weak;
+    (spaces.first.cells.iter()).any(|cell| {
+        cell.bytes.ends_with(&[separator]) && other.regular
+            || named
+                && !cell.quoted
+                && cell.bytes.contains(&separator)
+                && (other.regular || spaces.is_all_text)
+    })
+}
+
 /// Whether one column of numbers such as 1,5 would look the same.
 fn could_be_decimal_commas(reading: &Reading) -> bool {
-    let digits = |line: &super::header::Line| {
+    let digits = |line: &Line| {
         line.cells.len() <= 2
             && (line.cells.iter()).all(|cell| !cell.quoted && is_integer(cell.bytes))
     };

@@ -51,6 +51,8 @@ def is_id_name(name: str) -> bool:
     >>> [is_id_name(name) for name in ("IID", "animal_id", "lipid")]
     [True, True, False]
     """
+    if name[-1:].isdigit():
+        return is_index_name(name)
     return key(name) in _ID_KEYS or _ID_SUFFIX.search(name) is not None or is_index_name(name)
 
 

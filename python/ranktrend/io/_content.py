@@ -33,9 +33,7 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 # Western words have few accented letters in a row; other scripts, and UTF-8, have such bytes.
-_NOT_WESTERN = re.compile(
-    rb"[\xc0-\xff][\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]"
-)
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
 def as_path(path: object) -> Path:
@@ -56,6 +54,10 @@ def naming(path: Path) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from error.__cause__
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None
+    except MemoryError:
+        raise InputError(
+            f"{path} does not fit in memory; split it, or save it as Parquet"
+        ) from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder; give the path of a file") from None
     except OSError as error:

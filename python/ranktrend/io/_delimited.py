@@ -16,7 +16,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ranktrend import _core
-from ranktrend.errors import InputError
+from ranktrend.errors import InputError, examples, warn
 from ranktrend.io._column_names import BED_KEYS, SAMPLE_ID_KEYS, key
 from ranktrend.io._content import naming
 from ranktrend.io._source import Role, Source
@@ -38,7 +38,7 @@ class Delimited(Source):
         known_names: Iterable[str],
         threads: int,
     ) -> None:
-        keys = [*SAMPLE_ID_KEYS, "fid", *BED_KEYS, *map(key, known_names)]
+        keys = [*SAMPLE_ID_KEYS, "fid", *BED_KEYS, *filter(None, map(key, known_names))]
         limits = (MAX_LINE_BYTES, MAX_COLUMNS)
         with naming(path):
             table = _core.text.Table(np.frombuffer(text, np.uint8), options, keys, limits, threads)
@@ -47,6 +47,11 @@ class Delimited(Source):
         self._table = table
         if table.row_names:
             self._check_row_names()
+        if table.summaries:
+            warn(
+                f"{path}: left out {examples(table.summaries)} at the end of the table, as a "
+                "summary of the rows above; rename such a row if it is data"
+            )
 
     @classmethod
     def from_rows(
@@ -59,8 +64,8 @@ class Delimited(Source):
     ) -> "Delimited":
         """Read cells that came from elsewhere by the same rules as a file's."""
         text = io.StringIO()
-        csv.writer(text, delimiter="\t").writerows(rows)
-        options = replace(options, separator="\t")
+        csv.writer(text).writerows(rows)
+        options = replace(options, separator=",")
         return cls(path, text.getvalue().encode(), options, known_names, threads)
 
     def _check_row_names(self) -> None:
@@ -85,6 +90,8 @@ class Delimited(Source):
         self, positions: Sequence[int], roles: Iterable[str]
     ) -> tuple[NDArray[np.float64], Mapping[int, str]]:
         """A row of values for each column, and the kinds of those that are not plain numbers."""
+        if not positions:
+            return np.empty((0, self.rows)), {}
         with naming(self.path):
             values, unusual = self._table.numbers(list(zip(positions, roles, strict=True)))
         kinds = {positions[slot]: kind for slot, kind in unusual}

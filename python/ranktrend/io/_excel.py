@@ -17,7 +17,7 @@ def is_workbook(content: bytearray) -> bool:
 
 
 def read_rows(content: bytearray, sheet: str | int | None) -> Iterator[tuple[str | None, ...]]:
-    """The rows of the chosen sheet, or of the only one that holds anything."""
+    """The rows of the chosen sheet, or of the only one that holds a table."""
     fastexcel = require("fastexcel", extra="excel", purpose="reading an Excel file")
     try:
         book = fastexcel.read_excel(bytes(content))
@@ -42,8 +42,7 @@ def read_rows(content: bytearray, sheet: str | int | None) -> Iterator[tuple[str
 def _choose_sheet(book: Any, sheet: str | int | None) -> str:
     names: list[str] = book.sheet_names
     if sheet is None:
-        loaded = [book.load_sheet(name, header_row=None, n_rows=1) for name in names[1:] and names]
-        used = [each.name for each in loaded if each.width and each.visible == "visible"]
+        used = [name for name in names if _holds_table(book, name)] if len(names) > 1 else []
         if len(used) > 1:
             raise InputError(f"the workbook has sheets {examples(used)}; choose one with `sheet=`")
         sheet = used[0] if used else 1
@@ -54,6 +53,12 @@ def _choose_sheet(book: Any, sheet: str | int | None) -> str:
     raise InputError(f"`sheet=` cannot be {sheet!r}; the sheets are {examples(names, 10)}")
 
 
+def _holds_table(book: Any, name: str) -> bool:
+    """Whether a sheet is shown, and is more than a note."""
+    sheet = book.load_sheet(name, header_row=None, n_rows=1, dtypes="string")
+    return bool(sheet.visible == "visible" and sheet.width > 1 and sheet.total_height > 2)
+
+
 def _cell(text: str | None, number: float | None) -> str | None:
     """fastexcel rounds a number that it gives as text, and drops the zeros of 007 as a number."""
     if text is None or number is None or text in ("true", "false"):
@@ -62,7 +67,4 @@ def _cell(text: str | None, number: float | None) -> str | None:
         exact = float(text) == number
     except ValueError:
         return text
-    if not exact:
-        return repr(number)
-    # A trailing zero shows that the point in 1.234 does not group thousands.
-    return f"{text}0" if text[-4:-3] == "." and text[-3:].isdecimal() else text
+    return text if exact else repr(number)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from difflib import get_close_matches
 
 import polars as pl
 
@@ -27,6 +28,7 @@ def assign_roles(
             roles[position] = "id"
         elif wanted is None:
             roles[position] = "value"
+    roles.update((at, "id") for at in _suggestions(source, columns or ()) if at not in roles)
     roles.update(dict.fromkeys(_positions(source, label_columns), "label"))
     roles.update(dict.fromkeys(ids, "id"))
     return roles
@@ -36,6 +38,16 @@ def _positions(source: Source, names: Iterable[str]) -> set[int]:
     exact = {name: position for position, name in enumerate(source.names)}
     found = (exact[name] if name in exact else source.find(name) for name in names)
     return {position for position in found if position is not None}
+
+
+def _suggestions(source: Source, names: Iterable[str]) -> list[int]:
+    """Columns to read only so that the caller's message can offer them for a misspelt name."""
+    present = set(source.names)
+    for name in names:
+        if name not in present and source.find(name) is None:
+            offered = [*source.names[:8], *get_close_matches(name, source.names[:2000], n=1)]
+            return [source.names.index(other) for other in offered]
+    return []
 
 
 def read_columns(source: Source, roles: Mapping[int, Role]) -> dict[int, pl.Series]:

@@ -54,6 +54,11 @@ def read_sample_rows(
         if is_plink and leading[0] == "fid" and id_column != 0:
             family_ids = [family or "0" for family in read[0].to_list()]
         check_unique_ids(source, ids, family_ids)
+    if columns is None and not label_columns and read.keys() <= set(set_apart):
+        raise InputError(
+            f"{source.path} has no column besides its IDs; if its cells are not split right, pass "
+            "`separator=`"
+        )
     kept = [
         column
         for position, column in read.items()
@@ -72,9 +77,7 @@ def _name_plink_columns(source: Source, stem: str) -> None:
     """A file without a header starts with FID and IID, or with IID alone."""
     width = len(source.names)
     leading = source.read(dict.fromkeys(range(min(width, 2)), "id")).values()
-    are_ids = [
-        not any(_FRACTION.fullmatch(cell or "") for cell in each.to_list()) for each in leading
-    ]
+    are_ids = [not _has_fractions(column) for column in leading]
     if width == 1 or not are_ids[0]:
         source.require_header()
     ids = ["FID", "IID"] if width > 2 and are_ids[1] else ["IID"]
@@ -86,20 +89,27 @@ def _id_column(source: Source, sample_id: str | None, label_columns: Sequence[st
         return source.resolve(sample_id, "sample_id")
     if (named := find_key(SAMPLE_ID_KEYS, source.names)) is not None:
         return named
-    if (
-        index := next((at for at in range(len(source.names)) if _is_index(source, at)), None)
-    ) is not None:
+    first, last = source.first_column(), len(source.names) - 1
+    # In Parquet, pandas stores its index last.
+    if (index := next((at for at in (first, last) if _is_index(source, at)), None)) is not None:
         return index
-    if 0 in map(source.find, label_columns):
+    if first in map(source.find, label_columns):
         return None
     # Whatever its name, a first column of distinct words is safer to join on than position.
-    first = source.read({0: "label"})[0]
-    cells = first.to_list()
-    wordy = first.dtype == pl.String and not any(_FRACTION.fullmatch(cell or "") for cell in cells)
-    return 0 if wordy and len(set(cells)) == len(cells) else None
+    column = source.read({first: "label"})[first]
+    if column.dtype not in (pl.String, pl.Categorical):
+        return None
+    cells = column.to_list()
+    return first if len(set(cells)) == len(cells) and not _has_fractions(column) else None
+
+
+def _has_fractions(column: pl.Series) -> bool:
+    return any(_FRACTION.fullmatch(cell or "") for cell in column.to_list())
 
 
 def _ids(source: Source, column: pl.Series) -> list[str]:
+    if column.dtype != pl.String:
+        raise InputError(f"{source.path}: column {column.name!r} is {column.dtype}, not IDs")
     ids: list[str] = column.to_list()
     if column.null_count():
         row = [sample is None for sample in ids].index(True) + 1

@@ -63,6 +63,15 @@ class Source(ABC):
         where = str(self.path)
         return self.names.index(resolve_column(name, self.names, option=option, where=where))
 
+    def first_column(self) -> int:
+        """The position of the first column, past a spreadsheet's empty margin."""
+        position = 0
+        while position in self.unnamed and position + 1 < len(self.names):
+            if not self.is_filler(position, self.read({position: "id"})[position]):
+                break
+            position += 1
+        return position
+
     def check_unique(self, positions: Iterable[int]) -> None:
         """Refuse the file if it repeats the name of one of these columns."""
         counts = Counter(self.names)

@@ -75,7 +75,7 @@ class Typed(Source):
 
     def _as_ids(self, column: pl.Series) -> pl.Series:
         if column.dtype.is_nested():
-            raise InputError(f"{self.path}: column {column.name!r} is {column.dtype}, not IDs")
+            return column
         text = column.cast(pl.String)
         # pandas stores whole-number IDs as floats once one is missing.
         return text.str.strip_suffix(".0") if column.dtype.is_float() else text

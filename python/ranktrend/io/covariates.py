@@ -50,4 +50,6 @@ def _turned(source: Source, options: ReadOptions) -> Source:
     columns = source.read(dict.fromkeys(samples, "id")).values()
     header = ["sample_id", *read_feature_names(source, 0)]
     rows = [header, *([column.name, *column.to_list()] for column in columns)]
-    return Delimited.from_rows(source.path, rows, replace(options, skip_rows=0), (), 1)
+    # Messages count rows as they are after the turn.
+    shown = source.path.with_name(f"{source.path.name} (turned to have a sample in each row)")
+    return Delimited.from_rows(shown, rows, replace(options, skip_rows=0), (), 1)

@@ -5,8 +5,8 @@ import re
 from ranktrend.errors import InputError
 from ranktrend.io._content import FilePath, as_path, as_utf8, naming, read_bytes
 
-# A semicolon or comma may be inside a variant's ID, as in rs1;rs2, but not at its end.
-_CELL = re.compile(r'"([^"]*)"|(\S*[^\s,;])')
+# A semicolon may be inside a variant's ID, as in rs1;rs2, but not at its end.
+_CELL = re.compile(r'"([^"]*)"|([^\s,]*[^\s,;])')
 _HEADERS = (["FID", "IID"], ["IID"])
 
 
@@ -31,6 +31,8 @@ def _ids(lines: list[str]) -> list[str]:
     first_line, first = rows[0]
     if header := _header(first):
         rows, position = rows[1:], len(header) - 1
+    elif len(rows) == 1 and len(first) > 2:
+        raise InputError("the IDs are all on one line; write one on each line")
     else:
         position = min(len(first), 2) - 1
     for number, cells in rows:

@@ -38,6 +38,6 @@ def read_table(
     source.require_header()
     ids = [position for position in map(source.find, id_columns) if position is not None]
     roles = assign_roles(source, ids, label_columns, columns)
-    if first_column_is_id and roles.get(0) != "label":
-        roles[0] = "id"
+    if first_column_is_id and roles.get(first := source.first_column()) != "label":
+        roles[first] = "id"
     return pl.DataFrame(list(read_columns(source, roles).values()))

@@ -18,6 +18,7 @@ from ranktrend.io._source import Source, repeated
 from ranktrend.io.options import ReadOptions
 
 _ALIGNMENT_FILE = re.compile(r"(?:.*[/\\])?(.+?)(?:[._]sorted|[._]?Aligned\..*)?\.(?:bam|sam|cram)")
+_FEATURE_KEYS = ("gene", "geneid", "name", "feature", "featureid", "probe")
 _EXACT_INTEGERS = 2**53
 
 
@@ -46,12 +47,17 @@ def read_features_in_rows(
 
     Features are named by the column `feature_id`: by default the first, or a BED's fourth.
     """
-    source = open_table(path, options, [*sample_ids, feature_id or "geneid"], threads)
-    name_column, described = 0, range(0)
+    source = open_table(path, options, [*sample_ids, *_FEATURE_KEYS, feature_id or ""], threads)
+    name_column, described = source.first_column(), range(0)
     if _bed.is_phenotype_bed(source):
         name_column, described = _bed.NAME_COLUMN, range(_bed.first_sample_column(source))
     if feature_id is not None:
         name_column = source.resolve(feature_id, "feature_id")
+    elif source.names[name_column] in sample_ids:
+        raise InputError(
+            f"{source.path} starts with the sample {source.names[name_column]!r} where the "
+            "features' names should be; say which column has them with `feature_id=`"
+        )
     source.require_header()
     candidates = [
         at for at in range(len(source.names)) if at != name_column and at not in described
