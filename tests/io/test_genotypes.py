@@ -71,10 +71,11 @@ def test_calls_and_labels_are_read_as_written(write):
         (" X : 1 - 1 ", range(70, 73)),
     ],
 )
-def test_region(write, region, rows):
+def test_region(write, region, rows, capfd):
     variants, calls = read(write(CALLS, chrom=CHROM, pos=POS), region=region)
     assert variants["variant"].to_list() == [f"v{row + 1}" for row in rows]
     np.testing.assert_array_equal(calls, CALLS[rows])
+    assert capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize("region", ["7", "2:2-3", "1:900000000000-"])

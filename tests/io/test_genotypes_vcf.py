@@ -106,13 +106,14 @@ def test_polyploid_calls_are_missing(tmp_path):
         pytest.param(gzip.compress, id="plain gzip"),
     ],
 )
-def test_ordinary_forms_read_as_the_clean_file(tmp_path, change):
+def test_ordinary_forms_read_as_the_clean_file(tmp_path, change, capfd):
     calls = random_calls(20, 5)
     path = write_vcf(tmp_path / "x.vcf", calls)
     path.write_bytes(change(path.read_bytes()))
     file = open_genotypes(path)
     found = gather(block for part in file.parts(7) for block in file.blocks(part))[1]
     np.testing.assert_array_equal(found, calls)
+    assert "[E::" not in capfd.readouterr().err
 
 
 BAD_CALL = good(200, 2).replace("1/1", "1/x")

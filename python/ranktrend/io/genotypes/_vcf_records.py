@@ -32,7 +32,9 @@ class VcfRecords:
         self.index = self._find_index()
         with closing(self._open(calls=False)) as vcf:
             self.n_records = self._count(vcf)
-            self.declared_chromosomes: list[str] = list(vcf.seqnames)
+            # With none in the header, cyvcf2 would look for an index and log its absence.
+            any_declared = self.index or any(line.type == "CONTIG" for line in vcf.header_iter())
+            self.declared_chromosomes: list[str] = list(vcf.seqnames) if any_declared else []
 
     def from_start(self, *, calls: bool) -> Iterator[Record]:
         """Yield every record."""
