@@ -243,14 +243,25 @@ def test_a_region_that_turns_out_ambiguous_is_refused(tmp_path):
         (lambda data: data.replace(b"\tFORMAT\ta\tb\tc\td\te\tf", b""), "has no samples"),
         (lambda data: data.replace(b"\tf\n", b"\n"), "has 15 columns, but the header has 14"),
         (lambda data: data.replace(b"\tf\n", b"\t\xe9\n"), "not UTF-8"),
+        (lambda data: data.replace(b"\tf\n", b"\tf\t\n"), "empty sample ID or a stray tab"),
+        (lambda data: data.replace(b"\te\t", b"\te\0\t"), "not UTF-8"),
+        (lambda data: data.replace(b"\tA\t", b"\t\xe9\t"), "1:1 of .* is not UTF-8"),
         (lambda data: data[: data.index(b"\n1\t") + 1], "a header but no variants"),
     ],
 )
-def test_a_bad_header_is_refused_on_opening(tmp_path, change, message):
+def test_a_bad_start_is_refused_on_opening(tmp_path, change, message):
     path = write_vcf_records(tmp_path / "x.vcf", IDS, [good(1)])
     path.write_bytes(change(path.read_bytes()))
     with pytest.raises(InputError, match=message):
         open_genotypes(path)
+
+
+@pytest.mark.parametrize("samples", [b"aabbc", b"a\tb\tc"], ids=["fewer", "more"])
+def test_a_bcf_whose_header_has_other_samples_than_its_records(tmp_path, samples):
+    path = write_vcf(tmp_path / "x.bcf", random_calls(3, 2), ids=["aa", "bb"])
+    path.write_bytes(gzip.decompress(path.read_bytes()).replace(b"aa\tbb", samples))
+    with pytest.raises(InputError, match="number of samples"):
+        read(path)
 
 
 def test_a_name_that_htslib_would_take_for_an_address_is_a_local_file(tmp_path, monkeypatch):

@@ -40,7 +40,7 @@ class VcfFile(GenotypeFile):
         first = next(source.from_start(calls=True), None)
         if first is None:
             raise InputError(f"{self.path} has a header but no variants")
-        self._meet(first.CHROM)
+        self._meet(self._describe(first)[1])
         # Some imputation programs write a GT that is always missing beside their dosages.
         alleles = first.format("GT", int)
         self._gt_is_filler = alleles is None or bool(_calls.highest_allele(alleles) < 0)

@@ -15,6 +15,9 @@ from ranktrend.io.genotypes._file import refuse_duplicates
 from ranktrend.limits import MAX_LINE_BYTES, check_limit
 
 _FIXED_COLUMNS = 9
+# Byte offsets in a BCF file, and within one of its records.
+_BCF_HEADER_LENGTH, _BCF_HEADER_TEXT = 5, 9
+_BCF_SAMPLE_COUNT = slice(28, 31)
 _GZIP = b"\x1f\x8b"
 # The empty block that ends every whole BGZF file.
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
@@ -53,7 +56,10 @@ class VcfText:
     def samples(self) -> list[str]:
         """The sample IDs of the #CHROM line."""
         with self._open() as (stream, _):
-            return self._read_header(stream)[0]
+            samples = self._read_header(stream)[0]
+            if self.is_bcf:
+                self._check_bcf_samples(stream, len(samples))
+        return samples
 
     def lines(self) -> Iterator[tuple[int, bytes]]:
         """Yield the number and text of each line below the header, having counted its columns."""
@@ -82,7 +88,7 @@ class VcfText:
         number, line = 1, stream.readline(MAX_LINE_BYTES)
         if self.is_bcf:
             # The header's length, which comes before its text, may hold the byte of a line end.
-            stream.seek(9)
+            stream.seek(_BCF_HEADER_TEXT)
             line = b"##"
         while line.startswith(b"##") or line.isspace():
             number, line = number + 1, stream.readline(MAX_LINE_BYTES)
@@ -91,12 +97,16 @@ class VcfText:
                 f"{self.path} has no #CHROM line with tabs between its columns; "
                 "mend the header, or copy the file again if it is truncated"
             )
-        try:
-            samples = [name.strip() for name in line.decode().rstrip().split("\t")[_FIXED_COLUMNS:]]
-        except UnicodeDecodeError:
-            raise InputError(f"the sample IDs of {self.path} are not UTF-8; save it so") from None
+        names = line.decode(errors="replace").rstrip("\r\n")
+        if "\ufffd" in names or "\0" in names:
+            raise InputError(f"the sample IDs of {self.path} are not UTF-8 text; save it as UTF-8")
+        samples = [name.strip() for name in names.split("\t")[_FIXED_COLUMNS:]]
         if not samples:
             raise InputError(f"{self.path} has no samples; pass a VCF with genotype columns")
+        if not all(samples):
+            raise InputError(
+                f"{self.path} has an empty sample ID or a stray tab in its #CHROM line"
+            )
         refuse_duplicates(self.path, samples)
         return samples, number
 
@@ -113,6 +123,18 @@ class VcfText:
                 yield stream, file
             except (EOFError, gzip.BadGzipFile, zlib.error) as error:
                 raise self._truncated(f"near byte {file.tell():,}: {error}") from error
+
+    def _check_bcf_samples(self, stream: IO[bytes], n_samples: int) -> None:
+        """htslib would read as many calls as the header names, whatever a record holds."""
+        stream.seek(_BCF_HEADER_LENGTH)
+        stream.seek(_BCF_HEADER_TEXT + int.from_bytes(stream.read(4), "little"))
+        start = stream.read(_BCF_SAMPLE_COUNT.stop)
+        held = int.from_bytes(start[_BCF_SAMPLE_COUNT], "little")
+        if len(start) == _BCF_SAMPLE_COUNT.stop and held != n_samples:
+            raise InputError(
+                f"the number of samples in {self.path} is {n_samples:,} in its header but "
+                f"{held:,} in its first record; give it the right header with bcftools reheader"
+            )
 
     def _check_line(self, number: int, line: bytes, n_tabs: int) -> None:
         if not line.endswith(b"\n"):
