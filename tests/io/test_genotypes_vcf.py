@@ -132,6 +132,7 @@ BAD_CALL = good(200, 2).replace("1/1", "1/x")
         (good(200, 2).replace("1/1", "1/2"), "2:200 .* calls allele 2, which ALT lacks"),
         (good("2x", 2), "2:2x, does not start with a chromosome and a position"),
         ("2 200 . G A . . . DP 1 2 3 4 5 6", "2:200 .* has no GT"),
+        ("2 200 . G A . . . DS:GT 0 1 2 0 1 2", "2:200, .* does not start with its GT"),
         ("2 200 . G A . . . DS 0 1 2 3 0 0", "2:200 .* DS values outside 0 to 2"),
         ("2 200 . G A . . . DS 0 1 2 x 0 0", "2:200, has a field that cannot be parsed"),
         ("2 200 . G A . . . GP" + " 0,30,60" * 6, "2:200 .* GP values outside 0 to 1"),
@@ -222,6 +223,8 @@ def test_an_index_older_than_its_file_is_ignored_and_a_wrong_one_refused(tmp_pat
     os.utime(f"{path}.tbi")
     with pytest.raises(InputError, match="9 variants where 5 were expected"):
         read(path)
+    with pytest.raises(InputError, match="9 variants where 5 were expected"):
+        open_genotypes(path).parts(2)
     (tmp_path / "x.vcf.gz.tbi").write_text("not an index")
     with pytest.raises(InputError, match=r"x\.vcf\.gz\.tbi cannot be read"):
         open_genotypes(path)

@@ -60,6 +60,7 @@ class VcfFile(GenotypeFile):
             if count % size == 0:
                 parts.append(Part(count, count + size, chrom=place[0], pos=place[1], skip=skip))
             count += 1
+        self._check_count(count, self.n_variants)
         self.n_variants = count
         return [replace(part, stop=min(part.stop, count)) for part in parts]
 
@@ -86,11 +87,14 @@ class VcfFile(GenotypeFile):
             done += len(rows)
             fraction_done = 1.0 if len(rows) < size else self._fraction_done(done, total)
             yield Block(variants, calls[: len(rows)], fraction_done)
-        if total is not None and done != total:
-            raise self._moved(f"has {done:,} variants where {total:,} were expected")
+        self._check_count(done, total)
 
     def _read_samples(self) -> tuple[list[str], None]:
         return self._source.text.samples(), None
+
+    def _check_count(self, count: int, expected: int | None) -> None:
+        if expected is not None and count != expected:
+            raise self._moved(f"has {count:,} variants where {expected:,} were expected")
 
     def _fraction_done(self, done: int, total: int | None) -> float | None:
         if total:

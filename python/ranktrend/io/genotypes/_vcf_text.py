@@ -23,6 +23,7 @@ _GZIP = b"\x1f\x8b"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _WHOLE_LAST_CALL = re.compile(rb"\t[\d.][/|][\d.]\Z")
 _PLACE = re.compile(rb"[^\t]+\t\d+\t")
+_LATE_GT = re.compile(rb"(?:[^\t]*\t){8}[^\t]*:GT[:\t]")
 _GT = re.compile(rb"[/|]?(\d+|\.)([/|](\d+|\.))*")
 
 
@@ -146,6 +147,9 @@ class VcfText:
             raise self.broken(number, line, problem)
         if not _PLACE.match(line):
             raise self.broken(number, line, "does not start with a chromosome and a position")
+        # VCF forbids this, and htslib ends the process if every sample leaves that GT out.
+        if b":GT" in line and _LATE_GT.match(line):
+            raise self.broken(number, line, "has a FORMAT that does not start with its GT")
 
     def _check_unended(self, end: bytes) -> None:
         """A call that is cut short can still parse: 0/1 becomes the haploid 0."""
