@@ -29,7 +29,8 @@ pub struct Reading<'a> {
     pub row_names: bool,
     /// Every sampled row has `width` cells.
     pub regular: bool,
-    pub is_all_text: bool,
+    /// Only its place or size tells the header from the rows.
+    pub is_assumed: bool,
 }
 
 impl<'a> Reading<'a> {
@@ -46,7 +47,7 @@ impl<'a> Reading<'a> {
             _ => uncommented(&lines[position], separator),
         };
         let row_names = evidence != Evidence::Data && shape.is_one_short(&first);
-        let width = if row_names || first.count >= shape.extent {
+        let width = if row_names || first.count >= shape.count {
             first.extent.max(shape.extent)
         } else {
             first.extent
@@ -63,11 +64,12 @@ impl<'a> Reading<'a> {
             } else {
                 evidence
             },
+            is_assumed: (row_names || !shape.numeric.contains(&true))
+                && !shape.has_known_name(&first),
             first,
             below: below.cloned().collect(),
             width,
             row_names,
-            is_all_text: !shape.numeric.contains(&true),
         })
     }
 }
@@ -148,7 +150,8 @@ impl<'h> Shape<'h> {
 
     /// The line's cells that stand over numeric columns, with the number of each column.
     fn over_numbers<'l>(&self, line: &'l Line) -> impl Iterator<Item = (usize, Cell<'l>)> {
-        let cells = line.cells.iter().copied().enumerate();
+        let cells = (usize::from(self.is_one_short(line))..).zip(line.cells.iter().copied());
+        let cells = cells.skip(usize::from(line.lacks_only_first()));
         cells.filter(|&(column, _)| self.numeric.get(column) == Some(&true))
     }
 
@@ -182,12 +185,15 @@ impl<'h> Shape<'h> {
     /// Whether the line cannot be a row: it has only words over the numbers, or starts with a
     /// known name. Where there are no numbers, any known name will do.
     fn is_surely_names(&self, line: &Line) -> bool {
-        let mut cells = self.over_numbers(line).peekable();
-        if cells.peek().is_none() {
+        if self.over_numbers(line).next().is_none() {
             return self.has_known_name(line);
         }
-        cells.all(|(_, cell)| self.is_word(cell.bytes))
-            || self.starts_with_known_name(line) && !self.has_fraction(line)
+        self.is_all_words(line) || self.starts_with_known_name(line) && !self.has_fraction(line)
+    }
+
+    fn is_all_words(&self, line: &Line) -> bool {
+        let mut cells = self.over_numbers(line).peekable();
+        cells.peek().is_some() && cells.all(|(_, cell)| self.is_word(cell.bytes))
     }
 
     fn starts_with_known_name(&self, line: &Line) -> bool {
@@ -256,8 +262,8 @@ impl<'h> Shape<'h> {
             && (self.starts_with_known_name(next) || self.numeric.contains(&true));
         !line.lacks_only_first()
             && self.is_surely_names(next)
-            && !self.is_surely_header(line)
-            && (set_apart || announced)
+            && (announced || set_apart)
+            && (!self.is_surely_header(line) || announced && self.is_all_words(next))
     }
 
     fn is_surely_header(&self, line: &Line) -> bool {

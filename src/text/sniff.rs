@@ -151,16 +151,19 @@ fn best_reading<'a>(text: &'a [u8], start: usize, hints: &Hints) -> Result<Optio
         )
     };
     let readings = SEPARATORS.into_iter().rev().filter_map(read);
-    let mut tables: Vec<_> = readings
+    let tables: Vec<_> = readings
         .filter(|reading| reading.width > 1 && splits_rows(reading))
         .collect();
-    if let [spaces, others @ ..] = &tables[..]
-        && spaces.separator == Separator::Spaces
-        && others.iter().any(|other| is_cut_through(spaces, other))
-    {
-        tables.remove(0);
-    }
-    let Some(best) = tables.into_iter().max_by_key(merit) else {
+    let is_artefact = |reading: &Reading| {
+        (tables.iter())
+            .any(|other| is_cut_through(reading, other) || starts_among_rows(reading, other))
+    };
+    let artefacts: Vec<_> = tables.iter().map(is_artefact).collect();
+    let tables = tables
+        .into_iter()
+        .zip(artefacts)
+        .filter(|(_, artefact)| !artefact);
+    let Some(best) = tables.map(|(table, _)| table).max_by_key(merit) else {
         return Ok(read(Separator::TAB));
     };
     if could_be_decimal_commas(&best) {
@@ -187,6 +190,9 @@ fn is_cut_through(spaces: &Reading, other: &Reading) -> bool {
     let Separator::Byte(separator @ (b',' | b';' | b'|')) = other.separator else {
         return false;
     };
+    if spaces.separator != Separator::Spaces {
+        return false;
+    }
     // In a row of data, a comma between digits may be a decimal mark.
     let named = spaces.evidence != Evidence::Data && other.evidence != Evidence::Weak;
     (spaces.first.cells.iter()).any(|cell| {
@@ -194,8 +200,17 @@ fn is_cut_through(spaces: &Reading, other: &Reading) -> bool {
             || named
                 && !cell.quoted
                 && cell.bytes.contains(&separator)
-                && (other.regular || spaces.is_all_text)
+                && (other.regular || spaces.is_assumed)
     })
+}
+
+/// Whether the header is only assumed, and is a row of a table that makes better sense.
+fn starts_among_rows(reading: &Reading, other: &Reading) -> bool {
+    reading.is_assumed
+        && reading.separator != Separator::TAB
+        && other.regular
+        && !other.is_assumed
+        && other.first.end < reading.first.end
 }
 
 /// Whether one column of numbers such as 1,5 would look the same.

@@ -114,6 +114,10 @@ def test_only_chosen_columns_are_checked(saved):
         ("sample id\ty\nmouse 1\t3\nmouse 2\t4\n", ["sample id", "y"]),
         ("name,status\na,Patient\nb,Control\n", ["name", "status"]),
         ("name,status,y\na,Patient,1\nb,Patient,2\n", ["name", "status", "y"]),
+        ("y arm n\n0,5 low 1\n1,5 high 2\n", ["y", "arm", "n"]),
+        ("Results\nn y arm\n0 1,5 low\n1 2,5 high\n", ["n", "y", "arm"]),
+        ("Weights by sample\nid dose y\na 0 1\nb 1 2\n", ["id", "dose", "y"]),
+        ("Exported,today,\n\n,dose,y\n0,0,1\n1,1,2\n", ["row_name", "dose", "y"]),
         ("Cohort\nid,arm\na,low\nb,high\n", ["id", "arm"]),
     ],
 )
@@ -144,6 +148,7 @@ def test_header_is_found(saved, content, names):
         ("a,b,c\n1,2,3\n4,5,6\n7,8", "line 4 has 2 cells"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3 has 3 cells"),
         ("a,b\n1,2,\n3,4,note\n5,6,\n", "line 3 has 3 cells"),
+        ("a;b;\n1;0;;\n2;1;;\n3;2;5;\n", "line 4 has 4 cells"),
         ("Sample ID arm\ns1 low\ns2 high\n", "line 2 has 2 cells"),
         ('a,b\n1,x\n2,"y\n3,z\n', "line 3 opens a quote"),
         ("", "empty"),
