@@ -95,6 +95,9 @@ def test_only_chosen_columns_are_checked(saved):
     frame = read_table(path, label_columns=["dose"], columns=["C"])
     assert frame.to_dict(as_series=False) == {"dose": [0, 1], "c": [4, 8]}
     assert "dose" in read_table(saved("dose,a\n0,1\n"), columns=["dsoe"]).columns
+    assert (
+        "dose" in read_table(saved("dose,a\n0,1\n"), label_columns=["dsoe"], columns=["a"]).columns
+    )
 
 
 @pytest.mark.parametrize(

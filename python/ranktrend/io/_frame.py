@@ -15,7 +15,7 @@ from ranktrend.io.dates import parse_dates
 def assign_roles(
     source: Source,
     ids: Iterable[int],
-    label_columns: Iterable[str],
+    label_columns: Sequence[str],
     columns: Sequence[str] | None,
 ) -> dict[int, Role]:
     """The role of each column to read. What the caller names wins over what a name suggests."""
@@ -28,7 +28,9 @@ def assign_roles(
             roles[position] = "id"
         elif wanted is None:
             roles[position] = "value"
-    roles.update((at, "id") for at in _suggestions(source, columns or ()) if at not in roles)
+    if columns is not None:
+        offered = _suggestions(source, [*label_columns, *columns])
+        roles.update((position, "id") for position in offered if position not in roles)
     roles.update(dict.fromkeys(_positions(source, label_columns), "label"))
     roles.update(dict.fromkeys(ids, "id"))
     return roles
