@@ -14,6 +14,7 @@ mod python;
 pub mod rank;
 pub mod resample;
 pub mod results;
+pub mod scan;
 pub mod screen;
 pub mod simd;
 pub mod statistic;

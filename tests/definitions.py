@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -22,8 +23,11 @@ def jonckheere(values, groups):
 
 
 def jonckheere_z(values, groups):
-    """By the textbook's tie-corrected variance, in exact integers; NaN if it is 0."""
-    values, groups = complete(values, groups)
+    return standardised(jonckheere(values, groups), *complete(values, groups))
+
+
+def standardised(statistic, values, groups):
+    """By the textbook's tie-corrected variance, in exact fractions; NaN if it is 0."""
     n = len(values)
     sizes, ties = (np.unique(side, return_counts=True)[1].tolist() for side in (groups, values))
     if len(sizes) < 2 or len(ties) < 2:
@@ -35,13 +39,13 @@ def jonckheere_z(values, groups):
     def first(t):
         return t * (t - 1) * (2 * t + 5)
 
-    variance = (first(n) - total(sizes, first) - total(ties, first)) / 72
+    variance = Fraction(first(n) - total(sizes, first) - total(ties, first), 72)
     for order, divisor in ((2, 8), (3, 36)):
         if n >= order:
             falling = [total(side, lambda t, k=order: math.perm(t, k)) for side in (sizes, ties)]
-            variance += falling[0] * falling[1] / (divisor * math.perm(n, order))
+            variance += Fraction(falling[0] * falling[1], divisor * math.perm(n, order))
     mean = (n * n - sum(size * size for size in sizes)) / 4
-    return (jonckheere(values, groups) - mean) / math.sqrt(variance)
+    return (statistic - mean) / math.sqrt(variance)
 
 
 def arrangements(groups):

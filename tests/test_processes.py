@@ -26,6 +26,7 @@ def script(body):
     "call",
     [
         "rt.screen(values, groups, method=endless)",
+        "rt.scan(values.round(1), np.tile(values > 0, 100), permutations=10**5)",
         "rt.trend_test(values[:, 0], groups, method=endless)",
         "rt.screen(values, groups, method=rt.Permutation(10**9, stop_after=1), adjust='max_t')",
     ],
@@ -52,7 +53,8 @@ def test_a_forked_child_works(tmp_path):
         chunked = pl.concat([frame[:5], frame[5:]], rechunk=False)
         inputs = [(values, groups), (frame, "dose"), (chunked, "dose"), (path, "dose")]
         def results():
-            return [rt.screen(*each, threads=2)["z"].to_list() for each in inputs]
+            hits = rt.scan(values, values > 0, threads=2).hits
+            return [each["z"].to_list() for each in (hits, *(rt.screen(*each) for each in inputs))]
         expected = results()
         if os.fork() == 0:
             signal.alarm(45)

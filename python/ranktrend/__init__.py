@@ -18,10 +18,13 @@ _HOMES = {
     "RanktrendError": "errors",
     "RanktrendWarning": "errors",
     "ReadOptions": "io.options",
+    "ScanResult": "_scan.result",
     "TestResult": "_trend_test",
     "backends": "_settings",
+    "scan": "_scan.api",
     "screen": "_screen",
     "trend_test": "_trend_test",
+    "z_matrix": "_scan.dense",
 }
 _MODULES = ("datasets", "errors", "limits")
 
@@ -30,6 +33,9 @@ if TYPE_CHECKING:
     from ranktrend import errors as errors
     from ranktrend import limits as limits
     from ranktrend._methods import Permutation as Permutation
+    from ranktrend._scan.api import scan as scan
+    from ranktrend._scan.dense import z_matrix as z_matrix
+    from ranktrend._scan.result import ScanResult as ScanResult
     from ranktrend._screen import screen as screen
     from ranktrend._settings import backends as backends
     from ranktrend._trend_test import TestResult as TestResult

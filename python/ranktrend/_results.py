@@ -30,3 +30,17 @@ def result_series(result: "Columns") -> dict[str, pl.Series]:
     series["method"] = pick("method", [*methods, None], np.minimum(columns["method"], len(methods)))
     series["note"] = pick("note", [None, *notes], columns["note"])
     return series
+
+
+def take(frame: pl.DataFrame, rows: NDArray[Any]) -> pl.DataFrame:
+    """Gather rows without Polars' thread pool, which hangs in a forked child."""
+    indices = pl.Series(rows.astype(np.uint32))
+    return pl.DataFrame([column.gather(indices) for column in frame.get_columns()])
+
+
+def stack(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Put frames with the same columns under one another, also without that pool."""
+    stacked = frames[0].clone()
+    for frame in frames[1:]:
+        stacked.vstack(frame, in_place=True)
+    return stacked

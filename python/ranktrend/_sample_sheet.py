@@ -9,7 +9,7 @@ import polars as pl
 from ranktrend._join import SampleIds, join_samples
 from ranktrend._labels import ordered_groups
 from ranktrend._names import resolve_column
-from ranktrend._study import Study, block_labels
+from ranktrend._study import Study, block_labels, for_other_files
 from ranktrend._wide import as_wide
 from ranktrend.errors import InputError, counted, examples, warn
 from ranktrend.io.options import ReadOptions
@@ -33,8 +33,7 @@ def open_with_sheet(
 ) -> Study:
     """Open `table`, taking `group` and `block` from the columns of `sheet`."""
     labels = [group] if block is None else [group, block]
-    # The rows to skip and the worksheet describe one file, which is the table.
-    sheet_options = replace(read_options, skip_rows=None, sheet=None)
+    sheet_options = for_other_files(read_options)
     samples = read_traits(
         sheet, sheet_options, sample_id=sample_id, label_columns=labels, columns=labels
     )

@@ -3,7 +3,7 @@
 import numbers
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -58,6 +58,11 @@ def open_study(
     if block is not None:
         blocks = block_labels(row_labels(wide, data, block, "block", reserved))
     return Study(wide.table, wide.keep_features(columns, reserved), groups, blocks)
+
+
+def for_other_files(options: ReadOptions | None) -> ReadOptions | None:
+    """The options for a call's lesser files. Rows to skip and a worksheet describe one file."""
+    return options and replace(options, skip_rows=None, sheet=None)
 
 
 def block_labels(labels: pl.Series) -> Labels:

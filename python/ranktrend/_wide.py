@@ -51,10 +51,13 @@ class Wide:
         return self.names.index(name)
 
     def keep_features(self, columns: ColumnNames | None, reserved: Collection[int]) -> list[str]:
-        """Narrow `table` to the features, once, and name them.
+        """Narrow `table` to the features, once, and name them."""
+        kept = self.features(columns, reserved)
+        self.table.select(kept)
+        return [self.names[position] for position in kept]
 
-        They are `columns`, or else every numeric column that is not `reserved` for another role.
-        """
+    def features(self, columns: ColumnNames | None, reserved: Collection[int]) -> list[int]:
+        """Find `columns`, or else every numeric column that is not `reserved` for another role."""
         other = set(self.table.non_numeric())
         if columns is None:
             skipped = [self.names[position] for position in sorted(other.difference(reserved))]
@@ -76,8 +79,7 @@ class Wide:
                 raise InputError(
                     f"`columns=` names {examples(taken)}, which labels the samples; leave it out"
                 )
-        self.table.select(kept)
-        return [self.names[position] for position in kept]
+        return kept
 
     def _positions(self, columns: ColumnNames) -> list[int]:
         wanted = listed(columns)
@@ -90,6 +92,18 @@ class Wide:
             raise InputError("`columns=` is empty; leave it out to test every numeric column")
         refuse_repeats([self.names[position] for position in found], "`columns=`")
         return found
+
+
+def to_matrix(table: core.Table, n_rows: int, start: int, stop: int) -> NDArray[np.float64]:
+    """Copy some of a table's selected columns, with NaN for missing."""
+    return table.values(start, stop).reshape(-1, n_rows).T
+
+
+def from_matrix(matrix: NDArray[Any]) -> core.Table:
+    """Lend an array of native numbers to the core."""
+    table = core.Table(len(matrix))
+    table.add_array(matrix)
+    return table
 
 
 def listed(columns: ColumnNames) -> list[str | int]:

@@ -31,3 +31,17 @@ pub fn p_value(z: f64, alternative: Alternative) -> PValue {
         method: MethodUsed::Asymptotic,
     }
 }
+
+/// The z with P(Z ≥ z) = `p`, by bisection, between −40 and 40.
+pub fn upper_quantile(p: f64) -> f64 {
+    let (mut low, mut high) = (-40.0_f64, 40.0);
+    for _ in 0..60 {
+        let middle = low.midpoint(high);
+        if upper_tail(middle).ln() > p.ln() {
+            low = middle;
+        } else {
+            high = middle;
+        }
+    }
+    low
+}

@@ -6,6 +6,7 @@
 mod plink;
 mod results;
 mod run;
+mod scan;
 mod screen;
 mod settings;
 mod table;
@@ -18,6 +19,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     add_part(module, "plink", plink::register)?;
     add_part(module, "results", results::register)?;
+    add_part(module, "scan", scan::register)?;
     add_part(module, "screen", screen::register)?;
     add_part(module, "settings", settings::register)?;
     add_part(module, "table", table::register)?;

@@ -1,8 +1,8 @@
 //! Runs core work off the GIL, on our own threads, while the caller watches for Ctrl-C.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Mutex;
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError};
@@ -34,7 +34,7 @@ pub fn run<T: Send>(
     progress: Option<&Py<PyAny>>,
     work: impl FnOnce(&Control) -> Result<T> + Send,
 ) -> PyResult<T> {
-    let pool = pool(py, threads)?;
+    let pool = take_pool(py, threads)?;
     let control = Control::default();
     let watch = |py: Python<'_>| {
         py.check_signals()?;
@@ -60,7 +60,9 @@ pub fn run<T: Send>(
                 }
             }
         })
-    })??;
+    });
+    return_pool(py, pool);
+    let outcome = outcome??;
     watch(py)?;
     Ok(outcome)
 }
@@ -74,22 +76,26 @@ fn internal_error(panic: &dyn std::any::Any) -> PyErr {
     ))
 }
 
-/// The last pool, reused while the process and the thread count stay the same.
+/// Pools that no call is using, each with the process that started it.
 ///
 /// It is locked only under the GIL, so no fork can happen while it is held.
-fn pool(_attached: Python<'_>, threads: usize) -> PyResult<Arc<ThreadPool>> {
-    static LAST: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
-    let mut last = lock(&LAST);
-    let process = std::process::id();
-    // A forked child has none of its parent's threads: even dropping their pool could block.
-    std::mem::forget(last.take_if(|(owner, _)| *owner != process));
-    if let Some((_, pool)) = last
-        .as_ref()
-        .filter(|(_, pool)| pool.current_num_threads() == threads)
+static IDLE_POOLS: Mutex<Vec<(u32, ThreadPool)>> = Mutex::new(Vec::new());
+
+const MAX_IDLE_POOLS: usize = 4;
+
+/// A pool for one call alone, so that calls from several Python threads run side by side.
+fn take_pool(_attached: Python<'_>, threads: usize) -> PyResult<ThreadPool> {
+    let mut idle = lock(&IDLE_POOLS);
+    // A forked child has none of its parent's threads: even dropping their pools could block.
+    let inherited = idle.extract_if(.., |(owner, _)| *owner != std::process::id());
+    inherited.for_each(std::mem::forget);
+    if let Some(at) = idle
+        .iter()
+        .position(|(_, pool)| pool.current_num_threads() == threads)
     {
-        return Ok(Arc::clone(pool));
+        return Ok(idle.remove(at).1);
     }
-    let pool = ThreadPoolBuilder::new()
+    ThreadPoolBuilder::new()
         .num_threads(threads)
         .thread_name(|index| format!("ranktrend-{index}"))
         .build()
@@ -97,6 +103,11 @@ fn pool(_attached: Python<'_>, threads: usize) -> PyResult<Arc<ThreadPool>> {
             InputError::new_err(format!(
                 "could not start {threads} threads ({error}); lower `threads=`"
             ))
-        })?;
-    Ok(Arc::clone(&last.insert((process, Arc::new(pool))).1))
+        })
+}
+
+fn return_pool(_attached: Python<'_>, pool: ThreadPool) {
+    let mut idle = lock(&IDLE_POOLS);
+    idle.insert(0, (std::process::id(), pool));
+    idle.truncate(MAX_IDLE_POOLS);
 }

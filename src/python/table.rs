@@ -2,7 +2,7 @@
 
 use std::ptr::null;
 
-use numpy::{PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
+use numpy::{IntoPyArray, PyArray1, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
@@ -101,6 +101,19 @@ impl Table {
         Ok((0..table.n_columns())
             .filter(|&column| table.kind(column).is_none())
             .collect())
+    }
+
+    fn values<'py>(
+        &self,
+        py: Python<'py>,
+        start: usize,
+        stop: usize,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let table = self.view()?;
+        let stop = stop.min(table.n_columns());
+        let mut values = Vec::new();
+        py.detach(|| table.read(start.min(stop)..stop, &mut values));
+        Ok(values.into_pyarray(py))
     }
 
     fn select(&mut self, columns: Vec<usize>) {

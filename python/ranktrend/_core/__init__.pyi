@@ -1,5 +1,6 @@
 from . import plink as plink
 from . import results as results
+from . import scan as scan
 from . import screen as screen
 from . import settings as settings
 from . import table as table

@@ -1,6 +1,7 @@
 from collections.abc import Sequence
 from typing import Any, final
 
+import numpy as np
 from numpy.typing import NDArray
 
 @final
@@ -12,5 +13,7 @@ class Table:
     def add_frame(self, frame: object) -> None: ...
     def add_columns(self, columns: Sequence[object]) -> None: ...
     def non_numeric(self) -> list[int]: ...
+    def values(self, start: int, stop: int) -> NDArray[np.float64]:
+        """These of the selected columns, end to end, with NaN for missing."""
     def select(self, columns: Sequence[int]) -> None:
         """Keep these of all the columns added, in this order."""

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ranktrend import __version__
-from ranktrend.cli import screen
+from ranktrend.cli import scan, screen
 from ranktrend.cli.messages import say, show_warning
 from ranktrend.errors import RanktrendError, RanktrendWarning
 
@@ -23,6 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(screen.screen)
+app.command()(scan.scan)
 app.command()(screen.demo)
 
 

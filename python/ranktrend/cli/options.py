@@ -101,6 +101,25 @@ def split(names: str | None) -> list[str] | None:
     return None if names is None else next(csv.reader([names], skipinitialspace=True), [])
 
 
+def numbers(listed: str | None, option: str) -> list[float] | None:
+    """Read a comma-separated option of numbers.
+
+    >>> numbers("0, -9", "codes"), numbers("[]", "codes")
+    ([0.0, -9.0], [])
+    """
+    try:
+        return None if listed is None else [float(each) for each in split(listed.strip("[]")) or []]
+    except ValueError:
+        raise InputError(
+            f"`{option}=` must be numbers with commas between, not {listed!r}"
+        ) from None
+
+
+def unchecked(name: str) -> Any:
+    """Pass a name on where the library takes only certain ones, and checks that itself."""
+    return name
+
+
 def given(**options: object) -> dict[str, Any]:
     """The options that were set, so that the rest keep the library's defaults."""
     return {name: value for name, value in options.items() if value is not None}

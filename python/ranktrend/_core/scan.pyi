@@ -1,0 +1,40 @@
+from collections.abc import Callable, Sequence
+from typing import TypedDict, final, type_check_only
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .plink import Bed
+from .results import Columns
+from .settings import Settings
+from .table import Table
+
+BINS: int
+
+@type_check_only
+class Totals(TypedDict):
+    top: Columns
+    histograms: NDArray[np.uint32]
+    verdicts: list[tuple[str, int]]
+    maxima: tuple[NDArray[np.float32], NDArray[np.uint32]] | None
+
+@final
+class Scanner:
+    def __new__(cls, traits: Table, request: object, settings: Settings) -> Scanner: ...
+    def describe_traits(self) -> tuple[list[int], list[bool]]:
+        """Each trait's number of values, and whether they vary."""
+    def scan(
+        self,
+        calls: Bed | Table,
+        *,
+        columns: NDArray[np.uintp],
+        order: NDArray[np.uint64],
+        loci: NDArray[np.int64] | None,
+        missing_calls: Sequence[float] | None,
+        dense: tuple[NDArray[np.float64], int] | None,
+        progress: Callable[[int], None] | None,
+    ) -> tuple[Columns, list[int]]:
+        """The hits under the threshold, and which of `columns` entered some trait's top."""
+    def finish(self) -> Totals: ...
+
+def inflation(histograms: NDArray[np.uint64]) -> list[float]: ...

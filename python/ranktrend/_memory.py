@@ -1,0 +1,26 @@
+"""Refuses results that cannot fit in memory."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from ranktrend.errors import InputError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# For systems that do not say: more than any machine has.
+_UNKNOWN = 2**44
+
+
+def check_fits(n_bytes: int, what: str, mend: str) -> None:
+    """Refuse `what` if it needs more than the memory of the machine or its container."""
+    limits = [_UNKNOWN]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int(Path(path).read_text()))
+    if n_bytes > min(limits):
+        raise InputError(
+            f"{what} needs {n_bytes / 1e9:,.1f} GB, but there are {min(limits) / 1e9:,.1f} GB of "
+            f"memory; {mend}"
+        )

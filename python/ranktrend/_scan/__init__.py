@@ -1,0 +1,1 @@
+"""Every variant against every trait."""

@@ -1,0 +1,190 @@
+"""Decides which samples are analysed, and prepares their traits."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ranktrend._core import table as core
+from ranktrend._join import SampleIds, join_samples
+from ranktrend._labels import NO_CODE, distinct_labels
+from ranktrend._scan.covariates import find_block, open_covariates
+from ranktrend._scan.genotypes import Genotypes, id_list
+from ranktrend._scan.residuals import design_matrix, residualise
+from ranktrend._scan.tables import SampleTable, from_file, from_memory, is_path
+from ranktrend._study import block_labels, for_other_files
+from ranktrend._wide import ColumnNames, from_matrix, listed, to_matrix
+from ranktrend.errors import InputError, counted, examples, warn
+from ranktrend.io.options import ReadOptions
+from ranktrend.io.traits import read_traits
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The traits of a scan, and how their rows meet the genotypes."""
+
+    table: core.Table
+    names: list[str]
+    sample_of_row: NDArray[np.uint32]
+    """For each row of `table`, its sample in the genotypes, or `NO_CODE` if it is not analysed."""
+    blocks: NDArray[np.uint32] | None
+    positions: pl.DataFrame | None
+    where: str
+    matching: str
+    """A sentence on how the samples were matched."""
+
+    @property
+    def n_samples(self) -> int:
+        """The number of samples that are analysed."""
+        return int(np.count_nonzero(self.sample_of_row != NO_CODE))
+
+    def values(self, start: int, stop: int) -> NDArray[np.float64]:
+        """Copy some of the traits."""
+        return to_matrix(self.table, len(self.sample_of_row), start, stop)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = {name: value for name, value in vars(self).items() if name != "table"}
+        return _unpickled, (self.values(0, len(self.names)), fields)
+
+
+def _unpickled(values: NDArray[np.float64], fields: dict[str, Any]) -> Cohort:
+    return Cohort(from_matrix(values), **fields)
+
+
+def open_cohort(
+    traits: Any,
+    genotypes: Genotypes,
+    *,
+    sample_id: str | None,
+    columns: ColumnNames | None,
+    samples: Any,
+    covariates: Any,
+    block: Any,
+    read_options: ReadOptions | None,
+    threads: int,
+) -> Cohort:
+    """Open the traits, match them to the genotypes, and adjust them for any covariates."""
+    columns = None if columns is None else listed(columns)
+    if is_path(traits):
+        names = None
+        if columns is not None and all(isinstance(column, str) for column in columns):
+            names = list(map(str, columns))
+        labels = [block] if isinstance(block, str) else []
+        read = read_traits(
+            traits,
+            read_options,
+            sample_id=sample_id,
+            label_columns=labels,
+            columns=names,
+            threads=threads,
+        )
+        table = from_file(read, traits, "traits")
+    else:
+        table = from_memory(traits, "traits", sample_id, required=True)
+    sample_of_row, matching = _match(table, genotypes)
+    ids = table.ids or genotypes.ids
+
+    if samples is not None:
+        sample_of_row[~_listed(ids, samples)] = NO_CODE
+    others = for_other_files(read_options)
+    adjusting = []
+    if covariates is not None:
+        adjusting = open_covariates(covariates, "covariates", table, ids, sample_id, others)
+    blocks = None
+    if block is not None:
+        found = find_block(block, traits, table, adjusting, ids, sample_id, others)
+        blocks = block_labels(found).codes
+        _leave_out(sample_of_row, blocks == NO_CODE, ids, "no block")
+    if adjusting:
+        lacking = [distinct_labels(each, "covariates").codes == NO_CODE for each in adjusting]
+        _leave_out(sample_of_row, np.any(lacking, axis=0), ids, "a missing covariate")
+
+    features = table.wide.keep_features(columns, table.reserved)
+    cohort = Cohort(
+        table.wide.table,
+        features,
+        sample_of_row,
+        blocks,
+        table.positions,
+        table.wide.where,
+        matching,
+    )
+    if cohort.n_samples < 2:
+        raise InputError(
+            f"{matching}, but {cohort.n_samples} of them can be analysed; a test needs two"
+        )
+    return _adjusted(cohort, adjusting) if adjusting else cohort
+
+
+def _match(table: SampleTable, genotypes: Genotypes) -> tuple[NDArray[np.uint32], str]:
+    n_rows, n_genotyped = table.wide.n_rows, genotypes.source.n_samples
+    if table.ids is None or genotypes.ids is None:
+        if n_rows != n_genotyped:
+            turned = "" if genotypes.ids else ", with the samples in rows"
+            raise InputError(
+                f"{table.wide.where} has {counted(n_rows, 'sample')} but {genotypes.where} has "
+                f"{n_genotyped:,}; give both the same samples{turned}, or give both IDs and name "
+                "their column in `sample_id=`"
+            )
+        return np.arange(
+            n_rows, dtype=np.uint32
+        ), f"{counted(n_rows, 'sample')} matched by position"
+    joined = join_samples(table.ids, genotypes.ids)
+    joined.warn_of_unmatched()
+    sample_of_row = np.full(n_rows, NO_CODE, np.uint32)
+    sample_of_row[joined.left_rows] = joined.right_rows
+    return sample_of_row, (
+        f"{counted(len(joined.left_rows), 'sample')} matched by ID, of {n_rows:,} with traits and "
+        f"{n_genotyped:,} with genotypes"
+    )
+
+
+def _listed(ids: SampleIds | None, samples: Any) -> NDArray[np.bool_]:
+    if ids is None:
+        raise InputError("`samples=` needs sample IDs; name their column in `sample_id=`")
+    wanted = dict.fromkeys(id_list(samples, "samples"))
+    kept = np.array([sample in wanted for sample in ids.ids])
+    if not kept.any():
+        raise InputError(
+            f"no sample IDs in common: `samples=` has {examples(wanted, 3)} and {ids.where} has "
+            f"{examples(ids.ids, 3)}; spell them alike"
+        )
+    if absent := sorted(wanted.keys() - set(ids.ids)):
+        warn(
+            f"{ids.where} lacks {counted(len(absent), 'sample')} of `samples=`: {examples(absent)}"
+        )
+    return kept
+
+
+def _leave_out(
+    sample_of_row: NDArray[np.uint32], lacking: NDArray[np.bool_], ids: SampleIds | None, what: str
+) -> None:
+    rows = np.flatnonzero(lacking & (sample_of_row != NO_CODE)).tolist()
+    if rows:
+        which = f"rows {examples(rows)}" if ids is None else examples(ids.ids[row] for row in rows)
+        warn(f"left out {counted(len(rows), 'sample')} with {what}: {which}")
+        sample_of_row[rows] = NO_CODE
+
+
+def _adjusted(cohort: Cohort, covariates: list[pl.Series]) -> Cohort:
+    # In the order of the genotypes, so that the order of the traits' rows changes no rounding.
+    rows = np.argsort(cohort.sample_of_row)[: cohort.n_samples]
+    blocks = (
+        None
+        if cohort.blocks is None
+        else np.unique(cohort.blocks[rows], return_inverse=True)[1].astype(np.uint32)
+    )
+    residuals = residualise(
+        cohort.values(0, len(cohort.names))[rows],
+        cohort.names,
+        *design_matrix([covariate.gather(rows) for covariate in covariates]),
+        np.zeros(len(rows), np.uint32) if blocks is None else blocks,
+    )
+    return replace(
+        cohort,
+        table=from_matrix(residuals),
+        sample_of_row=cohort.sample_of_row[rows],
+        blocks=blocks,
+    )

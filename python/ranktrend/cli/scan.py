@@ -1,0 +1,162 @@
+"""The scan command."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ranktrend.cli import options as opt
+from ranktrend.cli.messages import progress_bar, say
+from ranktrend.errors import InputError
+
+_SHOWN = ["trait", "variant", "n", "z", "effect", "effect_low", "effect_high", "p_value", "method"]
+
+
+def _file(description: str) -> Any:
+    return Option(metavar="FILE", help=description)
+
+
+def _number(description: str) -> Any:
+    return Option(metavar="N", help=description)
+
+
+def scan(
+    traits: Annotated[Path, _file("A table, a PLINK phenotype file or a phenotype BED.")],
+    genotypes: Annotated[Path, _file("A .bed, .pgen, VCF or BCF file, or a table.")],
+    top: Annotated[
+        int | None, _number("Keep each trait's N strongest pairs. [default: 15 if no threshold]")
+    ] = None,
+    p_threshold: Annotated[
+        float | None, Option(metavar="P", help="Keep the pairs with a p-value at or under P.")
+    ] = None,
+    sample_id: opt.SampleId = None,
+    columns: opt.Columns = None,
+    samples: Annotated[Path | None, _file("Use only these samples, one ID on each line.")] = None,
+    variants: Annotated[Path | None, _file("Use only these variants, one ID on each line.")] = None,
+    region: Annotated[
+        str | None, Option(metavar="CHR[:FROM-TO]", help="Use only the variants in this region.")
+    ] = None,
+    min_maf: Annotated[float, Option(metavar="X", help="The least minor allele frequency.")] = 0.0,
+    min_mac: Annotated[int, _number("The least minor allele count.")] = 0,
+    min_call_rate: Annotated[float, Option(metavar="X", help="The least share of calls.")] = 0.0,
+    hard_call_threshold: Annotated[
+        float, Option(metavar="X", help="A dosage within X of 0, 1 or 2 is that call.")
+    ] = 0.1,
+    missing_calls: Annotated[
+        str | None,
+        Option(metavar="A,B,...", help="A table's codes for a missing call; [] for none."),
+    ] = None,
+    covariates: Annotated[Path | None, _file("Covariates in PLINK's or QTLtools' layout.")] = None,
+    block: Annotated[
+        str | None, Option(metavar="COLUMN|FILE", help="Compare samples only within these blocks.")
+    ] = None,
+    cis_window: Annotated[
+        int | None, _number("Test only variants within N bases of a trait.")
+    ] = None,
+    trait_positions: Annotated[Path | None, _file("Columns trait, chrom, start and end.")] = None,
+    variant_positions: Annotated[Path | None, _file("Columns variant, chrom and pos.")] = None,
+    permutations: Annotated[
+        int | None, _number("Give each trait's best pair a p-value from N permutations.")
+    ] = None,
+    alpha: Annotated[
+        float, Option(metavar="X", help="The error rate of each trait's permutation threshold.")
+    ] = 0.05,
+    alternative: opt.Alternative = "two-sided",
+    method: opt.MethodName = "auto",
+    resamples: opt.Resamples = None,
+    seed: opt.Seed = None,
+    stop_after: opt.StopAfter = None,
+    confidence_level: opt.ConfidenceLevel = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Keep finished ranges here, and continue from them."),
+    ] = None,
+    variants_per_range: Annotated[
+        int | None, _number("The size of a range for --scheduler and --checkpoint.")
+    ] = None,
+    threads: opt.Threads = None,
+    output: opt.Output = None,
+    traits_output: Annotated[
+        Path | None, _file("Write a row for each trait: its inflation and permutation results.")
+    ] = None,
+    raw_names: opt.RawNames = False,
+    separator: opt.Separator = None,
+    decimal: opt.Decimal = None,
+    thousands: opt.Thousands = None,
+    encoding: opt.Encoding = None,
+    na: opt.Na = None,
+    skip_rows: opt.SkipRows = None,
+    sheet: opt.Sheet = None,
+) -> None:
+    """Test every variant against every trait."""
+    from ranktrend._scan import api, cluster
+    from ranktrend.cli.output import deliver
+    from ranktrend.io.write import check_output, write_table
+
+    if permutations is not None and traits_output is None and output is not None:
+        # The permutation results are the point of such a run, and must not be lost.
+        stem, dot, suffixes = output.name.partition(".")
+        traits_output = output.with_name(f"{stem}.traits{dot}{suffixes}")
+    for path in filter(None, (output, traits_output)):
+        check_output(path)
+    if (
+        output is not None
+        and traits_output is not None
+        and output.resolve() == traits_output.resolve()
+    ):
+        raise InputError("`output=` and `traits_output=` name the same file; give two")
+    pair_seed = seed if method == "permutation" or permutations is None else None
+    with (
+        nullcontext() if scheduler is None else cluster.connect(scheduler) as client,
+        progress_bar("variants") as progress,
+    ):
+        result = api.scan(
+            traits,
+            genotypes,
+            top=top,
+            p_threshold=p_threshold,
+            sample_id=sample_id,
+            alternative=opt.unchecked(alternative),
+            method=opt.method_from(
+                method, resamples=resamples, seed=pair_seed, stop_after=stop_after
+            ),
+            confidence_level=confidence_level,
+            columns=opt.split(columns),
+            samples=samples,
+            variants=variants,
+            region=region,
+            min_maf=min_maf,
+            min_mac=min_mac,
+            min_call_rate=min_call_rate,
+            hard_call_threshold=hard_call_threshold,
+            missing_calls=opt.numbers(missing_calls, "missing_calls"),
+            covariates=covariates,
+            block=block,
+            cis_window=cis_window,
+            trait_positions=trait_positions,
+            variant_positions=variant_positions,
+            permutations=permutations,
+            alpha=alpha,
+            seed=seed,
+            client=client,
+            checkpoint=checkpoint,
+            variants_per_range=variants_per_range,
+            threads=threads,
+            read_options=opt.read_options_from(
+                separator, decimal, thousands, encoding, na, skip_rows, sheet
+            ),
+            progress=progress,
+        )
+    say(repr(result))
+    if permutations is not None:
+        found = (result.traits["p_adjusted"] <= alpha).sum()
+        hint = "" if traits_output else "; `traits_output=FILE` saves each trait's results"
+        say(f"{found:,} of {result.traits.height:,} traits pass an FDR of {alpha:g}{hint}")
+    if traits_output is not None:
+        write_table(result.traits, traits_output, raw_names=raw_names)
+        say(f"wrote {traits_output}")
+    deliver(result.lazy_hits, output, raw_names=raw_names, shown=_SHOWN, strongest_first=True)

@@ -1,0 +1,204 @@
+//! Binds the scan.
+
+use std::sync::atomic::AtomicU64;
+
+use numpy::{
+    IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2,
+    PyUntypedArrayMethods,
+};
+use pyo3::prelude::*;
+
+use super::plink::Bed;
+use super::results::{Columns, into_columns};
+use super::run::run;
+use super::settings::Settings;
+use super::table::Table;
+use crate::evaluate::Outcome;
+use crate::results::Results;
+use crate::scan::{
+    self, BINS, Block, Cohort, Dense, Genotypes, Hit, MissingCalls, Options, VariantFilter, Verdict,
+};
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+/// The options of a scan, read from the attributes of a Python object.
+#[derive(FromPyObject)]
+struct Request<'py> {
+    sample_of_row: PyReadonlyArray1<'py, u32>,
+    blocks: Option<PyReadonlyArray1<'py, u32>>,
+    n_genotyped: usize,
+    top: Option<usize>,
+    p_threshold: Option<f64>,
+    min_maf: f64,
+    min_mac: f64,
+    min_call_rate: f64,
+    windows: Option<Vec<(i64, i64)>>,
+    permutations: Option<(usize, u64)>,
+}
+
+#[derive(FromPyObject)]
+enum Calls<'py> {
+    Bed(PyRef<'py, Bed>),
+    Table(PyRef<'py, Table>),
+}
+
+#[derive(IntoPyObject)]
+struct Totals<'py> {
+    top: Columns<'py>,
+    histograms: Array<'py, u32>,
+    verdicts: Vec<(&'static str, u64)>,
+    maxima: Option<(Array<'py, f32>, Array<'py, u32>)>,
+}
+
+#[pyclass]
+struct Scanner {
+    core: scan::Scanner,
+    threads: usize,
+    intervals: bool,
+}
+
+#[pymethods]
+impl Scanner {
+    #[new]
+    fn new(traits: PyRef<'_, Table>, request: Request<'_>, settings: &Settings) -> PyResult<Self> {
+        let Request {
+            top,
+            p_threshold,
+            min_maf,
+            min_mac,
+            min_call_rate,
+            windows,
+            permutations,
+            ..
+        } = request;
+        let filter = VariantFilter {
+            min_maf,
+            min_mac,
+            min_call_rate,
+        };
+        let options = Options {
+            top,
+            p_threshold,
+            filter,
+            windows,
+            permutations,
+        };
+        let blocks = request.blocks.map(|blocks| blocks.as_array().to_vec());
+        let cohort = Cohort::new(
+            request.sample_of_row.as_array().to_vec(),
+            blocks,
+            request.n_genotyped,
+        )?;
+        let table = traits.view()?;
+        let core = run(traits.py(), settings.threads, None, |control| {
+            scan::Scanner::new(
+                &table,
+                cohort,
+                options,
+                settings.core,
+                settings.backend,
+                control,
+            )
+        })?;
+        let intervals = settings.core.confidence.is_some();
+        Ok(Self {
+            core,
+            threads: settings.threads,
+            intervals,
+        })
+    }
+
+    fn describe_traits(&self) -> (Vec<usize>, Vec<bool>) {
+        self.core.describe_traits().unzip()
+    }
+
+    #[pyo3(signature = (calls, *, columns, order, loci, missing_calls, dense, progress))]
+    #[allow(clippy::too_many_arguments)]
+    fn scan<'py>(
+        &mut self,
+        calls: Calls<'py>,
+        columns: PyReadonlyArray1<'py, usize>,
+        order: PyReadonlyArray1<'py, u64>,
+        loci: Option<PyReadonlyArray1<'py, i64>>,
+        missing_calls: Option<Vec<f64>>,
+        mut dense: Option<(PyReadwriteArray2<'py, f64>, usize)>,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<(Columns<'py>, Vec<usize>)> {
+        let py = order.py();
+        let (table, missing, columns) =
+            (&mut None, MissingCalls(missing_calls), columns.as_slice()?);
+        let block = Block {
+            genotypes: match &calls {
+                Calls::Bed(bed) => Genotypes::Bed {
+                    bed: &bed.0,
+                    records: columns,
+                },
+                Calls::Table(calls) => Genotypes::Table {
+                    table: table.insert(calls.view()?.select(columns)?),
+                    missing: &missing,
+                },
+            },
+            order: order.as_slice()?,
+            loci: loci.as_ref().map(PyReadonlyArray1::as_slice).transpose()?,
+            dense: dense
+                .as_mut()
+                .map(|(matrix, first)| as_dense(matrix, *first))
+                .transpose()?,
+        };
+        let found = run(py, self.threads, progress.as_ref(), |control| {
+            self.core.scan(block, control)
+        })?;
+        Ok((hit_columns(py, found.hits, self.intervals)?, found.leaders))
+    }
+
+    fn finish<'py>(&mut self, py: Python<'py>) -> PyResult<Totals<'py>> {
+        let totals = run(py, self.threads, None, |_| Ok(self.core.finish()))?;
+        Ok(Totals {
+            top: hit_columns(py, totals.top, self.intervals)?,
+            histograms: totals.histograms.into_pyarray(py),
+            verdicts: Verdict::NAMES.into_iter().zip(totals.verdicts).collect(),
+            maxima: (totals.maxima)
+                .map(|(values, rows)| (values.into_pyarray(py), rows.into_pyarray(py))),
+        })
+    }
+}
+
+/// Lets threads write a matrix of traits by variants, from the column `first` on.
+fn as_dense<'a>(matrix: &'a mut PyReadwriteArray2<'_, f64>, first: usize) -> PyResult<Dense<'a>> {
+    let stride = matrix.shape()[1];
+    let floats = matrix.as_slice_mut()?.get_mut(first..).unwrap_or_default();
+    // SAFETY: the floats are borrowed exclusively for `'a`, and on the 64-bit targets that we
+    // build for they have the size and alignment of `AtomicU64`.
+    let cells = unsafe { &*(std::ptr::from_mut(floats) as *const [AtomicU64]) };
+    Ok(Dense { cells, stride })
+}
+
+fn hit_columns(py: Python<'_>, hits: Vec<Hit>, intervals: bool) -> PyResult<Columns<'_>> {
+    let traits = PyArray1::from_iter(py, hits.iter().map(|hit| hit.trait_index as u32));
+    let variants = PyArray1::from_iter(py, hits.iter().map(|hit| hit.variant));
+    let frequencies = PyArray1::from_iter(py, hits.iter().map(|hit| hit.frequency));
+    let mut results = Results::new(hits.len(), intervals);
+    for (row, hit) in hits.into_iter().enumerate() {
+        results.set(row, Outcome::Tested(hit.tested));
+    }
+    let (columns, notes) = into_columns(py, results)?;
+    columns.set_item("trait_index", traits)?;
+    columns.set_item("order", variants)?;
+    columns.set_item("effect_allele_frequency", frequencies)?;
+    Ok((columns, notes))
+}
+
+#[pyfunction]
+fn inflation(histograms: PyReadonlyArray2<'_, u64>) -> PyResult<Vec<f64>> {
+    Ok(histograms
+        .as_slice()?
+        .chunks(BINS)
+        .map(scan::inflation)
+        .collect())
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("BINS", BINS)?;
+    module.add_class::<Scanner>()?;
+    module.add_function(wrap_pyfunction!(inflation, module)?)
+}

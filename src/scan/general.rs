@@ -1,0 +1,80 @@
+//! Scans a predictor with any number of ordered levels, which a tile cannot hold.
+
+use super::filter::Verdict;
+use super::job::{Job, Worker, covers};
+use super::resolve::Pair;
+use super::score::{self, UNTESTED};
+use crate::Result;
+
+/// Does for one variant all that a tile does for its lanes.
+pub fn scan_variant(job: &mut Job<'_, '_>, column: usize) -> Result<()> {
+    let plan = job.plan;
+    let levels = job.worker.resolver.levels(column)?;
+    let mut sizes = vec![0.0; levels.values.len()];
+    for &sample in plan.cohort.strata.iter().flatten() {
+        if let Some(size) = sizes.get_mut(levels.labels[sample as usize] as usize) {
+            *size += 1.0;
+        }
+    }
+    let groups = levels.values.iter().copied().zip(sizes);
+    let (verdict, frequency) = plan.filter.judge(groups, plan.cohort.n());
+    job.record(verdict);
+    if verdict != Verdict::Tested {
+        return Ok(());
+    }
+
+    let (locus, alternative) = (job.locus(column), plan.settings.alternative);
+    for index in job
+        .share_of(plan.traits.len())
+        .filter(|&index| covers(plan.windows[index], locus))
+    {
+        let own = &plan.traits[index];
+        let (net, variance) = job
+            .worker
+            .resolver
+            .count(column, &own.orders, &own.patterns)?;
+        let score = score::of_pair(net, variance, alternative);
+        if score != UNTESTED {
+            let pair = Pair {
+                column,
+                net,
+                variance,
+                frequency,
+                sizes: None,
+            };
+            job.histogram(index)[score::bin(score) as usize] += 1;
+            job.store(index, column, pair.z());
+            job.offer(index, pair);
+            job.keep_if_significant(index, pair)?;
+        }
+    }
+
+    let Some(pass) = &plan.permutations else {
+        return Ok(());
+    };
+    for class in &pass.classes {
+        let near: Vec<_> = class
+            .maxima
+            .iter()
+            .filter(|maxima| covers(maxima.window, locus))
+            .collect();
+        for permutation in job.share_of(pass.count).filter(|_| !near.is_empty()) {
+            let Worker {
+                workspace,
+                resolver,
+                ..
+            } = &mut *job.worker;
+            let orders = pass.orders(
+                permutation,
+                &plan.cohort,
+                &class.patterns,
+                &mut workspace.orders,
+            );
+            let (net, variance) = resolver.count(column, orders, &class.patterns)?;
+            for maxima in &near {
+                maxima.raise(permutation, score::of_pair(net, variance, alternative));
+            }
+        }
+    }
+    Ok(())
+}
