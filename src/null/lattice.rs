@@ -1,5 +1,7 @@
 //! Discrete distributions on evenly spaced integers.
 
+use std::ops::{AddAssign, Mul};
+
 use super::wide::Wide;
 use super::{Alternative, MethodUsed, PValue, Probability};
 use crate::Result;
@@ -73,30 +75,38 @@ impl Lattice {
 
     /// The distribution of the sum with an independent `other`.
     ///
-    /// It costs the product of the two numbers of points.
+    /// It costs the points of one times the possible values of the other, and about ten times
+    /// that once the least probability is too small for a float.
     pub fn convolve(&self, other: &Self, control: &Control) -> Result<Self> {
         let step = gcd(self.step, other.step).max(1);
-        let (long, short) = if self.n_points() < other.n_points() {
-            (other, self)
-        } else {
-            (self, other)
-        };
-        let stride = |part: &Self| (part.step / step).max(1) as usize;
-        let span = |part: &Self| (part.n_points() - 1) * stride(part);
-        let mut weights = vec![Wide::ZERO; span(long) + span(short) + 1];
-        let total: Wide = short.weights.iter().copied().sum();
-        for (index, &weight) in short.weights.iter().enumerate() {
-            control.check()?;
-            if weight == Wide::ZERO {
-                continue;
-            }
-            let share = weight / total;
-            let sums = weights[index * stride(short)..].iter_mut();
-            for (sum, &term) in sums.step_by(stride(long)).zip(&long.weights) {
-                *sum += share * term;
-            }
+        let mut parts = [self, other].map(|part| part.shares(step));
+        let possible =
+            |shares: &[Wide]| shares.iter().filter(|&&share| share != Wide::ZERO).count();
+        if parts[0].len() * possible(&parts[1]) > parts[1].len() * possible(&parts[0]) {
+            parts.reverse();
         }
-        Ok(Self::new(self.first + other.first, step, weights))
+        let first = self.first + other.first;
+        let least = |shares: &[Wide]| {
+            let positive = shares.iter().filter(|&&share| share != Wide::ZERO);
+            positive.map(|share| share.to_f64()).fold(1.0, f64::min)
+        };
+        Ok(if least(&parts[0]) * least(&parts[1]) > f64::MIN_POSITIVE {
+            let floats = parts.map(|shares| shares.into_iter().map(Wide::to_f64).collect());
+            Self::new(first, step, multiply(&floats, 0.0, control)?)
+        } else {
+            Self::new(first, step, multiply(&parts, Wide::ZERO, control)?)
+        })
+    }
+
+    /// The probabilities of the points `step` apart, which divides this lattice's step.
+    fn shares(&self, step: u64) -> Vec<Wide> {
+        let stride = (self.step / step).max(1) as usize;
+        let scale = Wide::ONE / self.weights.iter().copied().sum();
+        let mut shares = vec![Wide::ZERO; (self.n_points() - 1) * stride + 1];
+        for (share, &weight) in shares.iter_mut().step_by(stride).zip(&self.weights) {
+            *share = weight * scale;
+        }
+        shares
     }
 
     /// Sums both tails, each from its small end so that nothing cancels.
@@ -105,20 +115,34 @@ impl Lattice {
             *sum += weight;
             Some(*sum)
         };
-        let shares = |sums: Vec<Wide>| {
-            let total = sums.last().copied().unwrap_or(Wide::ONE);
-            let share = |sum: Wide| (sum / total).probability();
-            sums.into_iter().map(share).collect()
-        };
         let weights = self.weights.iter();
         LatticeTails {
             first: self.first,
             last: self.first + ((self.n_points() as u64 - 1) * self.step) as i64,
             step: self.step.max(1),
-            from_first: shares(weights.clone().scan(Wide::ZERO, accumulate).collect()),
-            from_last: shares(weights.rev().scan(Wide::ZERO, accumulate).collect()),
+            from_first: weights.clone().scan(Wide::ZERO, accumulate).collect(),
+            from_last: weights.rev().scan(Wide::ZERO, accumulate).collect(),
         }
     }
+}
+
+/// The product of two polynomials, skipping the zeros of the second.
+fn multiply<T>([dense, sparse]: &[Vec<T>; 2], zero: T, control: &Control) -> Result<Vec<T>>
+where
+    T: Copy + PartialEq + AddAssign + Mul<Output = T>,
+{
+    let mut product = vec![zero; dense.len() + sparse.len() - 1];
+    for (power, &factor) in sparse
+        .iter()
+        .enumerate()
+        .filter(|(_, factor)| **factor != zero)
+    {
+        control.check()?;
+        for (sum, &term) in product[power..].iter_mut().zip(dense) {
+            *sum += factor * term;
+        }
+    }
+    Ok(product)
 }
 
 /// Both tails of a [`Lattice`], ready for look-up.
@@ -129,13 +153,14 @@ pub struct LatticeTails {
     first: i64,
     last: i64,
     step: u64,
-    from_first: Vec<Probability>,
-    from_last: Vec<Probability>,
+    from_first: Vec<Wide>,
+    from_last: Vec<Wide>,
 }
 
 impl LatticeTails {
-    fn look_up(&self, sums: &[Probability], distance: i64) -> Probability {
-        sums[((distance.max(0) as u64 / self.step) as usize).min(sums.len() - 1)]
+    fn look_up(&self, sums: &[Wide], distance: i64) -> Probability {
+        let last = sums.len() - 1;
+        (sums[((distance.max(0) as u64 / self.step) as usize).min(last)] / sums[last]).probability()
     }
 
     /// P(X ≥ value).

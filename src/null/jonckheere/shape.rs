@@ -45,6 +45,35 @@ impl Midranks {
             run: f64::from(run).max(n - f64::from(end)),
         }
     }
+
+    #[inline(always)]
+    fn of_both_sides(stratum: Margins) -> (Self, Self) {
+        let n = stratum.ties.n() as f64;
+        let groups = stratum
+            .sizes
+            .iter()
+            .filter(|&&size| size > 0)
+            .scan(0, |end, &size| {
+                *end += size;
+                Some((*end - size, size))
+            });
+        let blocks = stratum
+            .ties
+            .blocks()
+            .iter()
+            .map(|block| (block.start, block.size));
+        (Self::new(n, groups), Self::new(n, blocks))
+    }
+
+    fn jump_with(self, other: Self, n: f64) -> f64 {
+        2.0 * self.gap * other.gap / n
+    }
+}
+
+/// About the most that the statistic moves when samples in neighbouring classes change places.
+pub fn largest_jump(stratum: Margins) -> f64 {
+    let (groups, values) = Midranks::of_both_sides(stratum);
+    groups.jump_with(values, stratum.ties.n() as f64)
 }
 
 /// The statistic's z, and the leading reasons why its tail may differ from the normal one.
@@ -71,23 +100,7 @@ impl Shape {
             if own <= 0.0 {
                 continue;
             }
-            let starts = stratum
-                .sizes
-                .iter()
-                .filter(|&&size| size > 0)
-                .scan(0, |end, &size| {
-                    *end += size;
-                    Some((*end - size, size))
-                });
-            let groups = Midranks::new(n, starts);
-            let values = Midranks::new(
-                n,
-                stratum
-                    .ties
-                    .blocks()
-                    .iter()
-                    .map(|block| (block.start, block.size)),
-            );
+            let (groups, values) = Midranks::of_both_sides(*stratum);
             let scale = own / (groups.squares * values.squares);
             let kurtosis = |side: Midranks| n * side.fourths / (side.squares * side.squares) - 3.0;
             let linear = kurtosis(groups) * kurtosis(values) - 6.0;
@@ -97,7 +110,7 @@ impl Shape {
             // The part of the statistic that is not linear adds up to 2.4 / n, as for Kendall's τ.
             fourth += own * own * linear.abs().max((linear + 2.4).abs()) / (n - 1.0);
             if stratum.ties.any() {
-                jump = jump.max(2.0 * groups.gap * values.gap / n);
+                jump = jump.max(groups.jump_with(values, n));
                 noise += groups.squares * values.run * (values.run * values.run - 1.0)
                     / (3.0 * n * n * n);
             }

@@ -97,6 +97,12 @@ impl<'a> Stratum<'a> {
         self.ties.n() as u32
     }
 
+    /// The samples outside the largest group, summed over the copies.
+    pub fn carriers(&self) -> f64 {
+        let largest = self.sizes.iter().max().unwrap_or(&0);
+        f64::from(self.copies) * f64::from(self.n() - largest)
+    }
+
     /// The size of every tie block in value order, single values included.
     pub fn blocks(&self) -> Vec<u32> {
         self.ties.all_blocks().map(|block| block.size).collect()

@@ -5,6 +5,7 @@ use super::memo::{Asked, Memo};
 use super::shape::Shape;
 use super::stratum::{self, Stratum};
 use super::{Margins, approximate};
+use crate::null::saddlepoint::Texture;
 use crate::null::sides::{self, Side};
 use crate::null::{Alternative, MethodUsed, PValue, Probability, normal};
 use crate::workers::Control;
@@ -14,14 +15,16 @@ use crate::{Result, refuse};
 const EXACT_LIMIT: f64 = 3e10;
 /// `auto` tries the exact tail before anything else for up to this many samples.
 const SMALL_STUDY: usize = 30;
-/// What `auto` spends on a small study, or on a tail too rough for the saddlepoint.
-const GENEROUS: f64 = 1e7;
+/// What `auto` spends on an exact tail when the saddlepoint finds lumps, or few outcomes.
+const FOR_LUMPS: f64 = 2e6;
+const FOR_FEW_OUTCOMES: f64 = 2e7;
 
-/// What `auto` spends on an exact tail that the saddlepoint could also give.
+/// What `auto` spends on an exact tail before it tries the saddlepoint.
 fn budget(strata: &[Margins]) -> f64 {
     match (samples(strata), strata.len()) {
-        (..=SMALL_STUDY, _) => GENEROUS,
-        (..=64, _) | (_, 2..) => 3e5,
+        (..=SMALL_STUDY, _) => 1e7,
+        (_, 2..) => 3e5,
+        (..=64, _) => 1e5,
         _ => 2e4,
     }
 }
@@ -35,12 +38,13 @@ fn has_ties(strata: &[Margins]) -> bool {
 }
 
 /// The largest estimated relative error at which `auto` takes the normal tail beyond `z`.
-fn tolerance(z: f64, has_ties: bool) -> f64 {
+fn tolerance(strata: &[Margins], z: f64) -> f64 {
     // Below z = 1.2 even a one-sided p is above 0.1.
-    match (z < 1.2, has_ties) {
+    match (z < 1.2, has_ties(strata)) {
         (true, true) => 0.1,
-        (true, false) | (false, true) => 0.02,
-        (false, false) => 0.01,
+        (true, false) => 0.015,
+        (false, true) if samples(strata) > 500 => 0.02,
+        (false, _) => 0.008,
     }
 }
 
@@ -200,18 +204,21 @@ impl<'a> Tails<'a> {
             return Ok((p, MethodUsed::Exact));
         }
         let estimate = approximate::tail(strata, score, side, self.control)?;
-        if estimate.is_rough {
-            if let Some(p) = self.within(RESCUE).tail(strata, score, side)? {
-                return Ok((p, MethodUsed::Exact));
-            }
-            if let Some(p) = self.within(RESCUE).try_near_end(strata, score, side)? {
-                return Ok((p, MethodUsed::Exact));
-            }
-        }
-        Ok((estimate.p, MethodUsed::Saddlepoint))
+        let rescue = match estimate.texture {
+            Texture::Smooth => None,
+            Texture::Lumpy => self.within(FOR_LUMPS).tail(strata, score, side)?,
+            Texture::Sparse => match self.within(FOR_FEW_OUTCOMES).tail(strata, score, side)? {
+                None => self.within(FOR_LUMPS).try_near_end(strata, score, side)?,
+                found => found,
+            },
+        };
+        // Erring high by the doubt keeps false positives at or under their nominal rate.
+        let cautious = Probability::from_ln(estimate.p.ln() + estimate.doubt);
+        Ok(rescue.map_or((cautious, MethodUsed::Saddlepoint), |p| {
+            (p, MethodUsed::Exact)
+        }))
     }
 }
-const RESCUE: f64 = 2e6;
 
 fn too_dear<T>(strata: &[Margins]) -> Result<T> {
     let ties = if has_ties(strata) {
@@ -243,11 +250,12 @@ impl Normal {
         Self {
             p_value: normal::p_value(shape.z, alternative),
             error,
-            is_close: error <= tolerance(z, has_ties(strata)),
+            is_close: error <= tolerance(strata, z),
         }
     }
 
-    /// The logarithm of a p-value that `auto` does not go below.
+    /// The logarithm of a p-value that `auto` does not go below. The estimate of the error holds
+    /// only while it is small: the true tail may end not much further out.
     fn ln_floor(self) -> f64 {
         if self.error < 0.15 {
             self.p_value.p.ln() - self.error * (2.0 + 4.0 * self.error) - 0.05

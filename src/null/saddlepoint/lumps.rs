@@ -5,8 +5,8 @@
 
 use std::f64::consts::PI;
 
-use super::table::Companion;
-use super::{Cumulants, TiltedTable};
+use super::table::Split;
+use super::{Cumulants, Texture, TiltedTable};
 use crate::null::normal;
 
 /// Lumps are ignored when the tail falls by less than this share from one to the next.
@@ -14,36 +14,47 @@ const NEGLIGIBLE: f64 = 0.01;
 /// X is as good as fixed below this variance.
 const LEAST_VARIANCE: f64 = 0.15;
 
+/// From this fall between lumps, as a logarithm, the correction itself is uncertain.
+const STRONG: f64 = 0.4;
+/// Between lumps the tail rests on rare outcomes, which normal noise does not describe.
+const LEAST_FACTOR: f64 = 0.7;
+/// A jump this small, in tilts or in standard deviations, cannot matter.
+const COARSE: f64 = 0.1;
+/// The entropy under which the likely tables are too few to be smooth.
+const FEW_TABLES: f64 = 6.0;
+
 /// What the lumps do to a smooth tail.
 pub struct Lumps {
     /// The true tail over the smooth one.
     pub factor: f64,
-    /// Whether the factor is too uncertain to rely on.
-    pub is_rough: bool,
+    pub texture: Texture,
+    /// About how far the true tail may lie above the corrected one, relative to it.
+    pub doubt: f64,
 }
 
 /// The score as `spacing × X + noise`, under the tilt.
 #[derive(Clone, Copy)]
 struct Fit {
-    whole: Companion,
+    /// The mean of X.
+    mean: f64,
     spacing: f64,
     noise: f64,
 }
 
 impl Fit {
-    fn new(tables: &[TiltedTable], guess: f64, variance: f64) -> Self {
-        let mut whole = Companion::default();
-        for part in tables.iter().map(|table| table.companion(guess)) {
-            whole.mean += part.mean;
-            whole.variance += part.variance;
-            whole.covariance += part.covariance;
+    /// Regresses the score on the X that a guess at the spacing gives, unless X hardly varies.
+    fn new(tables: &[TiltedTable], guess: f64, other_variance: f64) -> Option<Self> {
+        let mut split = Split::default();
+        for table in tables {
+            table.add_split(guess, &mut split);
         }
-        let spacing = whole.covariance / whole.variance;
-        Self {
-            whole,
-            spacing,
-            noise: (variance - spacing * whole.covariance).max(0.0).sqrt(),
-        }
+        let slope = split.covariance / split.variance;
+        let unexplained = split.variance_of_rest - slope * split.covariance;
+        (split.variance > LEAST_VARIANCE && guess + slope > 0.0).then(|| Self {
+            mean: split.mean,
+            spacing: guess + slope,
+            noise: (unexplained + other_variance).max(0.0).sqrt(),
+        })
     }
 
     /// The spacing, discounted by how far the noise blurs it.
@@ -68,9 +79,20 @@ impl Fit {
     }
 }
 
+/// The jump that contributes most to the variance.
+fn leading_jump(tables: &[TiltedTable]) -> f64 {
+    let windows = tables
+        .iter()
+        .flat_map(|table| table.jumps().zip(table.mobilities()));
+    let weighed = windows.map(|(jump, mobility)| (jump.abs(), jump * jump * mobility));
+    weighed
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .map_or(0.0, |(jump, _)| jump)
+}
+
 /// Looks for lumps at the saddlepoint `at`, for the tail beyond `boundary`.
 ///
-/// `lost_variance` is what the tables leave out, and `step` a spacing already allowed for.
+/// `lost_variance` is what the stand-in leaves out, and `step` a spacing already allowed for.
 pub fn find(
     tables: &[TiltedTable],
     tilt: f64,
@@ -79,42 +101,41 @@ pub fn find(
     boundary: f64,
     step: f64,
 ) -> Lumps {
-    let size = tilt.abs();
+    let (size, leading) = (tilt.abs(), leading_jump(tables));
+    let coarseness = leading * size.max(1.0 / at.curvature.sqrt());
+    let entropy: f64 = tables.iter().map(TiltedTable::entropy).sum();
     let mut lumps = Lumps {
         factor: 1.0,
-        is_rough: false,
+        texture: if coarseness > COARSE && entropy < FEW_TABLES {
+            Texture::Sparse
+        } else {
+            Texture::Smooth
+        },
+        // A tail made of t tables strays from a smooth one by about 1/√t.
+        doubt: (2.5 * (-entropy / 2.0).exp())
+            .min(0.4 * coarseness)
+            .min(0.2),
     };
-    // The jump that contributes most to the variance sets the spacing, or a fraction of it does.
-    let (mut leading, mut most) = (0.0, 0.0);
-    for table in tables {
-        for (jump, mobility) in table.jumps().zip(table.mobilities()) {
-            if jump * jump * mobility > most {
-                (leading, most) = (jump.abs(), jump * jump * mobility);
-            }
-        }
-    }
-    let deviation = at.curvature.sqrt();
-    lumps.is_rough = leading > ROUGH_JUMP * deviation && size * leading > 0.25;
+    let in_tables: f64 = tables.iter().map(|table| table.variance).sum();
+    let other_variance = at.curvature - in_tables + lost_variance;
+    // The leading jump sets the spacing, or a simple fraction of it does.
     let mut best: Option<Fit> = None;
-    for divisor in [1.0, 2.0, 3.0] {
-        let guess = leading / divisor;
+    for guess in [1.0, 2.0, 3.0].map(|divisor| leading / divisor) {
         let to_beat = best.map_or(NEGLIGIBLE / size, Fit::ripple);
-        if guess <= to_beat {
-            break;
-        }
-        let fit = Fit::new(tables, guess, at.curvature + lost_variance);
-        if fit.whole.variance > LEAST_VARIANCE && fit.spacing > 0.0 && fit.ripple() > to_beat {
-            best = Some(fit);
+        if guess > to_beat {
+            best = Fit::new(tables, guess, other_variance)
+                .filter(|fit| fit.ripple() > to_beat)
+                .or(best);
         }
     }
     if let Some(fit) = best.filter(|fit| fit.spacing > 1.5 * step) {
-        let nearest = at.slope + fit.spacing * (fit.whole.mean.round() - fit.whole.mean);
+        let nearest = at.slope + fit.spacing * (fit.mean.round() - fit.mean);
         // An observed value is itself an outcome, and must count in full despite rounding.
         let lead = nearest - boundary + 1e-6 * fit.spacing;
-        lumps.factor = fit.factor(size, tilt.signum() * lead);
-        lumps.is_rough |= size * fit.ripple() > ROUGH_RIPPLE;
+        lumps.factor = fit.factor(size, tilt.signum() * lead).max(LEAST_FACTOR);
+        if size * fit.ripple() > STRONG {
+            lumps.texture = lumps.texture.max(Texture::Lumpy);
+        }
     }
     lumps
 }
-const ROUGH_JUMP: f64 = 0.5;
-const ROUGH_RIPPLE: f64 = 0.7;

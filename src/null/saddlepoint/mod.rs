@@ -2,7 +2,9 @@
 
 mod lumps;
 mod table;
+mod totals;
 
+use std::f64::consts::TAU;
 use std::ops::Add;
 
 pub use table::{Rescore, TiltedTable};
@@ -12,7 +14,9 @@ use super::{Probability, normal};
 /// The tilt times the standard deviation never falls below this, since r* is 0/0 at the centre.
 const LEAST_TILT: f64 = 0.05;
 /// A tail that falls faster than this, as a logarithm per lattice step, is near its end.
-const ROUGH_STEP: f64 = 1.0;
+const STEEP: f64 = 0.7;
+/// The size of ln(u/w) from which a second-order term is worth two more evaluations.
+const FAR_FROM_NORMAL: f64 = 0.02;
 const MAX_STEPS: usize = 80;
 
 /// A cumulant generating function K and its derivatives at one tilt.
@@ -125,6 +129,17 @@ pub struct Model<F> {
     pub step: f64,
 }
 
+/// What the distribution is like around the saddlepoint, from best to worst for a smooth formula.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Texture {
+    /// Many outcomes, evenly spread.
+    Smooth,
+    /// Many outcomes, bunched into lumps.
+    Lumpy,
+    /// Few outcomes.
+    Sparse,
+}
+
 /// An approximate tail, with what a caller needs to judge it.
 #[derive(Clone, Copy, Debug)]
 pub struct Estimate {
@@ -132,8 +147,10 @@ pub struct Estimate {
     pub p: Probability,
     /// The size of the tilt at the saddlepoint.
     pub tilt: f64,
-    /// Whether so few outcomes make up the tail that no smooth formula is safe.
-    pub is_rough: bool,
+    /// How far it can be trusted.
+    pub texture: Texture,
+    /// About how far the true tail may lie above `p`, relative to it.
+    pub doubt: f64,
 }
 
 impl<F: Fn(f64) -> Cumulants> Model<F> {
@@ -142,19 +159,22 @@ impl<F: Fn(f64) -> Cumulants> Model<F> {
         let boundary = value - self.step / 2.0;
         let target = self.matching(boundary);
         let (tilt, at) = self.solve(target);
-        let rate = (tilt * at.slope - at.value).max(f64::MIN_POSITIVE);
-        let root = (2.0 * rate).sqrt();
-
         let noise = (self.truth.variance - self.spread.variance).max(0.0);
         let lumps = lumps::find(&self.tables, tilt, at, noise, boundary, self.step);
-        let size = tilt.abs();
-        let on_lattice = match size * self.step / 2.0 {
-            0.0 => 1.0,
-            half => half.sinh() / half,
+        let rate = (tilt * at.slope - at.value).max(f64::MIN_POSITIVE);
+        let (root, size) = ((2.0 * rate).sqrt(), tilt.abs());
+        let wald = size * at.curvature.max(f64::MIN_POSITIVE).sqrt();
+        let ln_on_lattice = match size * self.step / 2.0 {
+            0.0 => 0.0,
+            half => (half.sinh() / half).ln(),
         };
-        let wald = size * at.curvature.max(f64::MIN_POSITIVE).sqrt() * on_lattice / lumps.factor;
         let miss = tilt * (target - at.slope);
-        let r_star = root + ((wald / root).ln() + at.conditioning + miss) / root;
+        let mut adjustment = (wald / root).ln();
+        if self.tables.is_empty() && adjustment.abs() > FAR_FROM_NORMAL && root > 1.0 {
+            adjustment -= self.second_order(tilt, at, root, wald);
+        }
+        adjustment += ln_on_lattice - lumps.factor.ln() + at.conditioning + miss;
+        let r_star = root + adjustment / root;
 
         // Chernoff's bound holds where r* breaks down.
         let bound = Probability::from_ln(-rate - miss - at.conditioning);
@@ -166,20 +186,49 @@ impl<F: Fn(f64) -> Cumulants> Model<F> {
                 Probability::new((1.0 - beyond.value()).max(f64::EPSILON))
             },
             tilt: size,
-            is_rough: lumps.is_rough || size * self.step > ROUGH_STEP,
+            doubt: if tilt > 0.0 { lumps.doubt } else { 0.0 },
+            texture: if size * self.step > STEEP {
+                Texture::Sparse
+            } else {
+                lumps.texture
+            },
         }
     }
 
-    /// The stand-in's value for one of the statistic: equal z near the centre, and end for end.
-    fn matching(&self, value: f64) -> f64 {
-        let (end, true_end) = (
-            self.spread.end_towards(value),
-            self.truth.end_towards(value),
+    /// The logarithm of Daniels' second-order tail over that of r*, which takes a sum of a few
+    /// bounded terms from errors of some per cent to tenths of one.
+    fn second_order(&self, tilt: f64, at: Cumulants, root: f64, wald: f64) -> f64 {
+        const NUDGE: f64 = 0.05;
+        let nudge = tilt.signum() * NUDGE / at.curvature.sqrt();
+        let [less, more] =
+            [-nudge, nudge].map(|by| (self.known)(tilt + by).curvature / at.curvature);
+        let (skewness, kurtosis) = (
+            (more - less) / (2.0 * NUDGE),
+            (more + less - 2.0) / (NUDGE * NUDGE),
         );
+        let over_density = |z| (normal::upper_tail(z).ln() + root * root / 2.0).exp() * TAU.sqrt();
+        let second = over_density(root) - 1.0 / root + root.powi(-3) - wald.powi(-3)
+            + (1.0 + kurtosis / 8.0 - 5.0 * skewness * skewness / 24.0 - skewness / (2.0 * wald))
+                / wald;
+        let ratio = second / over_density(root + (wald / root).ln() / root);
+        // A larger correction means that the series has stopped converging.
+        if ratio.is_finite() {
+            ratio.clamp(0.9, 1.1).ln()
+        } else {
+            0.0
+        }
+    }
+
+    /// The stand-in's value for one of the statistic: of equal z near the centre, and equal near
+    /// the ends, where the variance that they differ by has died away.
+    fn matching(&self, value: f64) -> f64 {
         let central = (self.spread.variance / self.truth.variance).sqrt();
-        let reach = value / true_end;
-        let matched = value * (central + (end / true_end - central) * reach * reach);
-        // However much the two differ, keep to a like distance from the end.
+        let (end, reach) = (
+            self.spread.end_towards(value),
+            value / self.truth.end_towards(value),
+        );
+        let matched = value * (central + (1.0 - central) * reach * reach);
+        // The stand-in may end sooner.
         end * (matched / end).min(0.75 + 0.25 * reach)
     }
 

@@ -3,9 +3,10 @@
 //! Each row's items choose their columns independently, with odds `exp(bias + tilt × score)`.
 //! The biases are solved for so that the columns fill to their totals on average.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{E, TAU};
 
 use super::Cumulants;
+use super::totals::{TotalsCovariance, dot};
 
 const MAX_SWEEPS: usize = 200;
 /// Newton's method on a logistic curve diverges from further away than about 2.
@@ -32,15 +33,18 @@ pub struct TiltedTable {
     regression: Vec<f64>,
     totals: TotalsCovariance,
     untilted_ln_scale: f64,
+    /// Of the score, at the last tilt.
+    pub(super) variance: f64,
 }
 
-/// How a whole-number score of the cells varies under the tilt, given the totals.
+/// A score split into `spacing × X + rest`, where X is a whole number: their moments under the
+/// tilt, given the totals.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Companion {
+pub(super) struct Split {
     pub mean: f64,
     pub variance: f64,
-    /// With the table's own score.
     pub covariance: f64,
+    pub variance_of_rest: f64,
 }
 
 impl TiltedTable {
@@ -63,6 +67,7 @@ impl TiltedTable {
             regression: vec![0.0; columns.len()],
             untilted_ln_scale: totals.ln_scale(),
             offset: 0.0,
+            variance: 0.0,
             tilt: 0.0,
             rows,
             columns,
@@ -95,37 +100,52 @@ impl TiltedTable {
         })
     }
 
-    /// The score whose jumps are this table's, rounded to whole numbers of `spacing`.
-    pub(super) fn companion(&self, spacing: f64) -> Companion {
+    /// About the logarithm of the number of tables that are likely under the tilt.
+    pub(super) fn entropy(&self) -> f64 {
+        let of_count = |variance: &f64| (TAU * E * variance.max(0.0)).ln_1p() / 2.0;
+        let fixed = self.rows.iter().chain(self.totals.free_pivots());
+        self.cells.iter().map(of_count).sum::<f64>() - fixed.map(of_count).sum::<f64>()
+    }
+
+    /// Adds the moments of this table's score to `split`. X's jumps are the score's, rounded to
+    /// whole numbers of `spacing`.
+    pub(super) fn add_split(&self, spacing: f64, split: &mut Split) {
         let width = self.columns.len();
         let mut jumps = self.jumps();
-        let mut whole = vec![0.0; width];
-        let mut with_totals = vec![0.0; width];
-        let mut found = Companion::default();
-        let rows = self
-            .cells
-            .chunks_exact(width)
-            .zip(self.scores.chunks_exact(width));
-        for ((cells, scores), total) in rows.zip(&self.rows).skip(1) {
-            let mut rise = 0.0;
-            for (score, jump) in whole[1..].iter_mut().zip(&mut jumps) {
-                rise += (jump / spacing).round();
-                *score += rise;
+        let [
+            mut whole,
+            mut rest,
+            mut whole_with_totals,
+            mut rest_with_totals,
+        ] = [(); 4].map(|()| vec![0.0; width]);
+        for (cells, total) in self.cells.chunks_exact(width).zip(&self.rows).skip(1) {
+            let (mut whole_rise, mut rest_rise) = (0.0, 0.0);
+            for (column, jump) in (1..width).zip(&mut jumps) {
+                let steps = (jump / spacing).round();
+                whole_rise += steps;
+                rest_rise += jump - steps * spacing;
+                whole[column] += whole_rise;
+                rest[column] += rest_rise;
             }
-            let sum = dot(cells, &whole);
-            found.mean += sum;
-            for column in 0..width {
-                let centred = whole[column] - sum / total;
-                found.variance += cells[column] * centred * centred;
-                found.covariance += cells[column] * centred * scores[column];
-                with_totals[column] += cells[column] * centred;
+            let (whole_mean, rest_mean) = (dot(cells, &whole) / total, dot(cells, &rest) / total);
+            split.mean += total * whole_mean;
+            for (column, cell) in cells.iter().enumerate() {
+                let (whole, rest) = (whole[column] - whole_mean, rest[column] - rest_mean);
+                split.variance += cell * whole * whole;
+                split.covariance += cell * whole * rest;
+                split.variance_of_rest += cell * rest * rest;
+                whole_with_totals[column] += cell * whole;
+                rest_with_totals[column] += cell * rest;
             }
         }
-        found.covariance -= dot(&with_totals, &self.regression);
-        let mut solved = with_totals.clone();
-        self.totals.solve(&mut solved);
-        found.variance -= dot(&with_totals, &solved);
-        found
+        // Take out what the column totals explain.
+        whole.copy_from_slice(&whole_with_totals);
+        rest.copy_from_slice(&rest_with_totals);
+        self.totals.solve(&mut whole);
+        self.totals.solve(&mut rest);
+        split.variance -= dot(&whole_with_totals, &whole);
+        split.covariance -= dot(&whole_with_totals, &rest);
+        split.variance_of_rest -= dot(&rest_with_totals, &rest);
     }
 
     /// The cumulants at a tilt.
@@ -154,6 +174,7 @@ impl TiltedTable {
                 break;
             }
         }
+        self.variance = at.curvature;
         at.conditioning = self.totals.ln_scale() - self.untilted_ln_scale;
         at
     }
@@ -258,86 +279,5 @@ impl TiltedTable {
             std::mem::swap(&mut self.scores, gradient);
         }
         is_settled
-    }
-}
-
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
-}
-
-/// The covariance of the column totals as L D Lᵀ, less the largest column, which the rest fix.
-#[derive(Clone, Debug)]
-struct TotalsCovariance {
-    width: usize,
-    omitted: usize,
-    /// L below the diagonal and D on it.
-    factors: Vec<f64>,
-}
-
-impl TotalsCovariance {
-    fn new(columns: &[f64]) -> Self {
-        let width = columns.len();
-        let largest = (0..width).max_by(|&a, &b| columns[a].total_cmp(&columns[b]));
-        Self {
-            width,
-            omitted: largest.unwrap_or(0),
-            factors: vec![0.0; width * width],
-        }
-    }
-
-    fn factorise(&mut self, rows: &[f64], cells: &[f64]) {
-        let (width, factors) = (self.width, &mut self.factors);
-        factors.fill(0.0);
-        for (cells, total) in cells.chunks_exact(width).zip(rows) {
-            for (i, line) in factors.chunks_exact_mut(width).enumerate().skip(1) {
-                let share = cells[i] / total;
-                for (entry, cell) in line[..i].iter_mut().zip(cells) {
-                    *entry -= share * cell;
-                }
-            }
-        }
-        // Each line sums to 0, which gives the diagonal without cancellation.
-        for i in 0..width {
-            for j in 0..i {
-                let entry = factors[i * width + j];
-                factors[i * width + i] -= entry;
-                factors[j * width + j] -= entry;
-                if i == self.omitted || j == self.omitted {
-                    factors[i * width + j] = 0.0;
-                }
-            }
-        }
-        factors[self.omitted * (width + 1)] = 1.0;
-        for i in 0..width {
-            for j in 0..=i {
-                let term = |l: usize| {
-                    factors[i * width + l] * factors[j * width + l] * factors[l * (width + 1)]
-                };
-                let rest = factors[i * width + j] - (0..j).map(term).sum::<f64>();
-                factors[i * width + j] = if j < i {
-                    rest / factors[j * (width + 1)]
-                } else {
-                    rest.max(1e-9)
-                };
-            }
-        }
-    }
-
-    fn solve(&self, vector: &mut [f64]) {
-        let (width, factors) = (self.width, &self.factors);
-        vector[self.omitted] = 0.0;
-        for i in 0..width {
-            vector[i] -= dot(&factors[i * width..][..i], vector);
-        }
-        for i in (0..width).rev() {
-            let later = (i + 1..width).map(|j| factors[j * width + i] * vector[j]);
-            vector[i] = vector[i] / factors[i * (width + 1)] - later.sum::<f64>();
-        }
-    }
-
-    /// Half the log determinant. A total is met with probability at most 1, hence the floor.
-    fn ln_scale(&self) -> f64 {
-        let pivots = self.factors.iter().step_by(self.width + 1);
-        pivots.map(|pivot| pivot.max(1.0 / TAU).ln()).sum::<f64>() / 2.0
     }
 }

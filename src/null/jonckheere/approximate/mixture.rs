@@ -8,13 +8,11 @@ use crate::null::counting::{SplitCount, Splits, multinomial};
 use crate::null::jonckheere::Margins;
 use crate::null::jonckheere::exact::score_between;
 use crate::null::jonckheere::stratum::{Stratum, pairs_across};
-use crate::null::saddlepoint::Estimate;
+use crate::null::saddlepoint::{Estimate, Texture};
 use crate::null::wide::Wide;
 use crate::rank::Ties;
 use crate::workers::Control;
 
-/// The most ways to share the values outside the block among the groups.
-const MAX_SHARINGS: f64 = 2000.0;
 /// Sharings that cannot add this share to the tail are left out.
 const NEGLIGIBLE: f64 = 1e-3;
 
@@ -27,17 +25,19 @@ struct Sharing {
 }
 
 /// P(S ≥ score), if one block holds most samples and the rest can be shared in few ways.
-pub fn upper_tail(stratum: &Stratum, score: i64, control: &Control) -> Result<Option<Estimate>> {
+pub fn upper_tail(
+    stratum: &Stratum,
+    score: i64,
+    max_sharings: f64,
+    control: &Control,
+) -> Result<Option<Estimate>> {
     let (n, sizes, blocks) = (stratum.n(), &stratum.sizes, stratum.ties.blocks());
-    let Some(block) = blocks
-        .iter()
-        .find(|block| 4 * u64::from(block.size) >= 3 * u64::from(n))
-    else {
+    let Some(block) = blocks.iter().find(|block| block.size > n / 2) else {
         return Ok(None);
     };
     let (n_below, n_above) = (block.start, n - block.start - block.size);
     let count = SplitCount::new(sizes);
-    if count.of(n_below) * count.of(n_above) > MAX_SHARINGS {
+    if count.of(n_below) * count.of(n_above) > max_sharings {
         return Ok(None);
     }
     let run = |is_below: bool| {
@@ -87,7 +87,7 @@ pub fn upper_tail(stratum: &Stratum, score: i64, control: &Control) -> Result<Op
             .partial_cmp(&a.ways)
             .unwrap_or(std::cmp::Ordering::Equal)
     });
-    let mut rough = Wide::ZERO;
+    let (mut rough, mut doubt) = (Wide::ZERO, Wide::ZERO);
     for sharing in undecided {
         if sharing.ways < count * Wide::from(NEGLIGIBLE) {
             break;
@@ -100,7 +100,8 @@ pub fn upper_tail(stratum: &Stratum, score: i64, control: &Control) -> Result<Op
         {
             let ways = sharing.ways * Wide::from_ln(tail.p.ln());
             count += ways;
-            if tail.is_rough {
+            doubt += ways * Wide::from(tail.doubt);
+            if tail.texture == Texture::Sparse {
                 rough += ways;
             }
         }
@@ -108,6 +109,11 @@ pub fn upper_tail(stratum: &Stratum, score: i64, control: &Control) -> Result<Op
     Ok(Some(Estimate {
         p: (count / multinomial(sizes)).probability(),
         tilt: 0.0,
-        is_rough: rough > count * Wide::from(0.25),
+        doubt: (doubt / count).to_f64(),
+        texture: if rough > count * Wide::from(0.25) {
+            Texture::Sparse
+        } else {
+            Texture::Smooth
+        },
     }))
 }

@@ -7,10 +7,11 @@ mod untied;
 use std::ops::Add;
 
 use super::exact;
+use super::shape::largest_jump;
 use super::stratum::{Stratum, support};
 use crate::Result;
 use crate::null::Probability;
-use crate::null::saddlepoint::{Cumulants, Estimate, Model, Spread};
+use crate::null::saddlepoint::{Cumulants, Estimate, Model, Spread, Texture};
 use crate::null::sides::{Side, at_least};
 use crate::rank::Ties;
 use crate::workers::Control;
@@ -21,6 +22,10 @@ const LIGHT_SHARE: f64 = 0.01;
 const LIGHT_TILT: f64 = 0.3;
 /// Among several strata, a tied one is counted exactly if that costs no more than this.
 const SMALL_STRATUM: f64 = 60e3;
+
+/// The mixture takes over up to this many terms, or that many if the tail is not smooth.
+const FEW_SHARINGS: f64 = 100.0;
+const MANY_SHARINGS: f64 = 10_000.0;
 
 /// A stratum whose cumulant function is known.
 enum Known {
@@ -39,7 +44,8 @@ fn settled(p: Probability) -> Estimate {
     Estimate {
         p,
         tilt: 0.0,
-        is_rough: false,
+        texture: Texture::Smooth,
+        doubt: 0.0,
     }
 }
 
@@ -76,8 +82,13 @@ fn upper_tail(strata: &[Stratum], score: i64, control: &Control) -> Result<Optio
     if found.tilt * f64::from(largest) > LIGHT_TILT && strata.iter().any(has_light_ties) {
         found = tail.estimate(Light::AsTied)?;
     }
-    if let ([stratum @ Stratum { copies: 1, .. }], true) = (strata, found.is_rough) {
-        found = mixture::upper_tail(stratum, tail.score, control)?.unwrap_or(found);
+    if let [stratum @ Stratum { copies: 1, .. }] = strata {
+        let sharings = if found.texture == Texture::Smooth {
+            FEW_SHARINGS
+        } else {
+            MANY_SHARINGS
+        };
+        found = mixture::upper_tail(stratum, tail.score, sharings, control)?.unwrap_or(found);
     }
     found.p = at_least(found.p, chance_of_highest(strata));
     Ok(Some(found))
@@ -120,10 +131,14 @@ impl Tail<'_> {
             .map(Stratum::spread)
             .fold(Spread::default(), Add::add);
         let score = self.score as f64;
-        let slack = (truth.highest - score).min(score - truth.lowest);
+        let (side, slack) = if score < 0.0 {
+            (Side::Lower, score - truth.lowest)
+        } else {
+            (Side::Upper, truth.highest - score)
+        };
         let is_alone = matches!(self.strata, [Stratum { copies: 1, .. }]);
         let (mut parts, mut tables, mut spread) = (Vec::new(), Vec::new(), Spread::default());
-        let mut step = self.step;
+        let (mut step, mut widest_gap) = (self.step, 0.0_f64);
         for stratum in self.strata {
             self.control.check()?;
             let copies = f64::from(stratum.copies);
@@ -141,9 +156,10 @@ impl Tail<'_> {
                 && let Some(whole) = exact::distribution(stratum, SMALL_STRATUM, self.control)?
             {
                 parts.push((Known::Atoms(whole.atoms().collect()), copies));
+                widest_gap = widest_gap.max(2.0 * largest_jump(stratum.margins()));
                 spread = spread + stratum.spread();
             } else {
-                let (table, own) = tied::table(stratum, slack);
+                let (table, own) = tied::table(stratum, side, slack);
                 tables.extend(std::iter::repeat_n(table, stratum.copies as usize));
                 spread = (0..stratum.copies).fold(spread, |spread, _| spread + own);
             }
@@ -155,13 +171,28 @@ impl Tail<'_> {
             };
             parts.iter().map(of).fold(Cumulants::default(), Add::add)
         };
-        Ok(Model {
+        let step = step as f64;
+        let mut found = Model {
             known,
             tables,
             spread,
             truth,
-            step: step as f64,
+            step,
         }
-        .upper_tail(score))
+        .upper_tail(score);
+        // The saddlepoint of one or two bounded terms is some per cent off.
+        found.doubt += 0.12
+            / self
+                .strata
+                .iter()
+                .map(Stratum::carriers)
+                .sum::<f64>()
+                .powi(2);
+        // Tiny strata fill the lattice between them; larger coarse ones leave lumps and gaps.
+        let scale = found.tilt.max(1.0 / truth.variance.sqrt());
+        if widest_gap > 8.0 * step && widest_gap * scale > 0.1 {
+            found.texture = Texture::Sparse;
+        }
+        Ok(found)
     }
 }

@@ -5,16 +5,21 @@
 
 use crate::null::jonckheere::stratum::Stratum;
 use crate::null::saddlepoint::{Spread, TiltedTable};
+use crate::null::sides::Side;
 use crate::rank::Ties;
 
 /// Small classes are merged into bins of at most this share of their total.
 const BINS: u32 = 10;
+/// Where both sides have many classes, bins shrink to no less than this share of the samples.
+const MAX_BINS: u32 = 48;
 
-/// Merges small neighbouring classes. Bins narrow to `finest` towards the ends, where a tilt
-/// gathers rare samples.
-fn merge(classes: Vec<u32>, finest: u32) -> Vec<u32> {
+/// Merges small neighbouring classes of one side, for a score `slack` from its end.
+///
+/// Near that end the samples mix only around the boundaries of the `other` side's classes, which
+/// are given in the order that they then take. Bins narrow towards those boundaries.
+fn merge(classes: &[u32], other: impl Iterator<Item = u32> + Clone, slack: f64) -> Vec<u32> {
     if classes.len() <= BINS as usize {
-        return classes;
+        return classes.to_vec();
     }
     let n: u32 = classes.iter().sum();
     let widest = classes
@@ -22,11 +27,39 @@ fn merge(classes: Vec<u32>, finest: u32) -> Vec<u32> {
         .filter(|&&size| size <= n / BINS)
         .sum::<u32>()
         .div_ceil(BINS);
-    let (mut bins, mut end) = (Vec::<u32>::new(), 0);
-    for size in classes {
+    // The samples that are out of place share the slack, each about four of these bins from home.
+    let movers = f64::from(n - other.clone().max().unwrap_or(0)).min(slack.sqrt());
+    let finest = (slack / (8.0 * movers)) as u32;
+    // A side of many classes has boundaries everywhere.
+    let has_many = other.clone().count() > BINS as usize;
+    let widest = if has_many {
+        widest.min(finest.max(n / MAX_BINS))
+    } else {
+        widest
+    };
+    let (mut boundaries, mut end) = (Vec::new(), 0);
+    for size in other {
+        if size > n / BINS {
+            boundaries.extend(
+                [end, end + size]
+                    .into_iter()
+                    .filter(|at| (1..n).contains(at)),
+            );
+        }
         end += size;
-        let fits =
-            |merged: u32| merged <= ((end - merged).min(n - end) / 2).max(finest).min(widest);
+    }
+    let (mut bins, mut end) = (Vec::<u32>::new(), 0);
+    for &size in classes {
+        end += size;
+        let fits = |merged: u32| {
+            let is_clear = |&at: &u32| {
+                at.saturating_sub(end)
+                    .max((end - merged).saturating_sub(at))
+                    / 2
+                    >= merged
+            };
+            merged <= widest && (merged <= finest || boundaries.iter().all(is_clear))
+        };
         match bins.last_mut() {
             Some(open) if fits(*open + size) => *open += size,
             _ => bins.push(size),
@@ -70,14 +103,17 @@ fn rescore(cells: &[f64], columns: usize, gradient: &mut [f64]) -> f64 {
     twice / 2.0
 }
 
-/// The table and its spread, for a score that is `slack` below the greatest or above the least.
-pub fn table(stratum: &Stratum, slack: f64) -> (TiltedTable, Spread) {
+/// The table and its spread, for a score that is `slack` from the end on one side.
+pub fn table(stratum: &Stratum, side: Side, slack: f64) -> (TiltedTable, Spread) {
     let (n, blocks) = (stratum.n(), stratum.blocks());
-    // The other side's rare samples sit about slack / (2 × their number) ranks from an end.
-    let finest =
-        |other: &[u32]| (slack / 8.0 / f64::from(n - other.iter().max().unwrap_or(&0))) as u32;
-    let mut columns = merge(stratum.sizes.clone(), finest(&blocks));
-    let mut rows = merge(blocks, finest(&stratum.sizes));
+    let merge = |classes: &[u32], other: &[u32]| match side {
+        Side::Upper => merge(classes, other.iter().copied(), slack),
+        Side::Lower => merge(classes, other.iter().rev().copied(), slack),
+    };
+    let (mut rows, mut columns) = (
+        merge(&blocks, &stratum.sizes),
+        merge(&stratum.sizes, &blocks),
+    );
     if rows.len() < columns.len() {
         std::mem::swap(&mut rows, &mut columns);
     }

@@ -1,13 +1,12 @@
 //! Chooses how to lay a tied table out for the network, and what that will cost.
 
+use super::{MAX_LN_COUNT, PER_BLOCK};
 use crate::null::counting::{SplitCount, multinomial};
 use crate::null::jonckheere::stratum::{pairs, two_class_step};
 use crate::null::lattice::gcd;
 
 /// The most floats in one level, and the most slots in the index of states.
 const MAX_FLOATS: f64 = 16e6;
-/// Counts are held in `f64`.
-const MAX_LN_COUNT: f64 = 690.0;
 
 /// What the network is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +25,8 @@ pub struct Layout {
     pub pivot: usize,
     /// The spacing of the scores within each half.
     pub step: u64,
+    /// About the most floats in a level.
+    pub floats: usize,
     pub cost: f64,
     /// The part of the cost that each further tail repeats.
     pub cost_of_joining: f64,
@@ -85,7 +86,7 @@ fn halves(
         half.range = 2.0 * across.min((pairs(half.samples) - tied) as f64);
         let floats = half.states * length(&half);
         let feasible = moves.min(from.states * half.states);
-        half.cost += 300.0
+        half.cost += PER_BLOCK
             + 8.0 * moves
             + feasible * (12.0 + 0.6 * length(&from))
             + 120.0 * half.states
@@ -154,29 +155,24 @@ impl Layout {
             let ln_count = f64::from(before.samples + after.samples) * (groups.len() as f64).ln();
             let fits = slots.max(floats).max(8.0 * splits) <= MAX_FLOATS
                 && (is_countable || (goal == Goal::Tail && ln_count < MAX_LN_COUNT));
-            (fits && cost <= limit).then_some((
-                cost,
-                joining,
+            let bare = Self {
+                groups: Vec::new(),
+                blocks: Vec::new(),
                 pivot,
                 step,
-                before.states > after.states,
-            ))
+                floats: floats as usize,
+                cost,
+                cost_of_joining: joining,
+            };
+            (fits && cost <= limit).then_some((bare, before.states > after.states))
         });
-        let (cost, cost_of_joining, pivot, step, flip) =
-            priced.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let mut layout = Self {
-            groups: groups.to_vec(),
-            blocks: blocks.to_vec(),
-            pivot,
-            step,
-            cost,
-            cost_of_joining,
-        };
+        let (mut layout, flip) = priced.min_by(|a, b| a.0.cost.total_cmp(&b.0.cost))?;
+        (layout.groups, layout.blocks) = (groups.to_vec(), blocks.to_vec());
         // The join loops over the first half's states. Reversing both sides leaves S as it is.
         if flip {
             layout.groups.reverse();
             layout.blocks.reverse();
-            layout.pivot = blocks.len() - 1 - pivot;
+            layout.pivot = blocks.len() - 1 - layout.pivot;
         }
         Some(layout)
     }

@@ -1,5 +1,7 @@
 //! The distribution of the score within a run of tie blocks, for each way to share it among groups.
 
+use std::cmp::Ordering;
+
 use super::layout::{Layout, radices};
 use crate::Result;
 use crate::null::counting::{Splits, multinomial};
@@ -44,11 +46,11 @@ impl Coding {
     }
 
     /// The code is linear in the counts.
-    pub fn code(&self, counts: &[u32]) -> usize {
+    #[inline(always)]
+    pub fn code(&self, counts: impl Iterator<Item = usize>) -> usize {
         counts
-            .iter()
             .zip(&self.strides)
-            .map(|(&count, stride)| count as usize * stride)
+            .map(|(count, stride)| count * stride)
             .sum()
     }
 }
@@ -79,7 +81,9 @@ impl Moves {
         );
         while let Some(parts) = splits.advance() {
             moves.counts.extend(quads(parts));
-            moves.codes.push(coding.code(parts));
+            moves
+                .codes
+                .push(coding.code(parts.iter().map(|&part| part as usize)));
             moves.ways.push(multinomial(parts));
         }
         moves
@@ -144,6 +148,8 @@ pub struct Row {
     pub first: i64,
     pub start: usize,
     pub len: usize,
+    /// How much of the row goes on to the next level; its mirror image makes up the rest.
+    share: f64,
 }
 
 /// The states after some number of blocks.
@@ -169,17 +175,9 @@ impl Level {
 
     /// Adds a state with room for any score that is a whole number of steps from `score`.
     #[inline(always)]
-    fn open(
-        &mut self,
-        code: usize,
-        counts: impl Iterator<Item = Quad>,
-        score: i64,
-        untied: i64,
-        step: i64,
-    ) {
-        let from = self.counts.len();
+    fn open(&mut self, code: usize, counts: &[Quad], score: i64, untied: i64, step: i64) -> u32 {
         self.counts.extend(counts);
-        let counts = self.counts[from..].as_flattened();
+        let counts = counts.as_flattened();
         let total: i64 = counts.iter().sum();
         let bound =
             untied.min((total * total - counts.iter().map(|count| count * count).sum::<i64>()) / 2);
@@ -194,7 +192,51 @@ impl Level {
             first,
             start,
             len,
+            share: 1.0,
         });
+        self.rows.len() as u32 - 1
+    }
+
+    /// Adds the mirror image of what the rows hold: the counts reversed and the scores negated.
+    ///
+    /// With group sizes that read the same both ways, only one state of each mirrored pair need
+    /// then be carried forward, and half of a state that is its own image.
+    #[inline(always)]
+    fn add_mirror_image(&mut self, coding: &Coding, index: &mut [u32], untied: i64, step: i64) {
+        let mut image = coding.sizes.clone();
+        for number in 0..self.rows.len() {
+            let row = self.rows[number];
+            image
+                .copy_from_slice(&self.counts[number * coding.sizes.len()..][..coding.sizes.len()]);
+            let counts = &mut image.as_flattened_mut()[..coding.strides.len()];
+            counts.reverse();
+            let code = coding.code(counts.iter().map(|&count| count as usize));
+            if index[code] == UNSEEN {
+                index[code] = self.open(code, &image, -row.first, untied, step);
+            }
+            let other = index[code] as usize;
+            let (own, later) = self.weights[row.start..].split_at_mut(row.len);
+            let (own, mirrored) = match other.cmp(&number) {
+                Ordering::Less => continue,
+                Ordering::Equal => {
+                    self.rows[number].share = 0.5;
+                    own[row.len / 2] *= 1.0 + (row.len % 2) as f64;
+                    let (low, high) = own.split_at_mut(row.len.div_ceil(2));
+                    (&mut low[..high.len()], high)
+                }
+                Ordering::Greater => {
+                    self.rows[other].share = 0.0;
+                    (
+                        own,
+                        &mut later[self.rows[other].start - row.start - row.len..][..row.len],
+                    )
+                }
+            };
+            for (own, mirrored) in own.iter_mut().zip(mirrored.iter_mut().rev()) {
+                *own += *mirrored;
+                *mirrored = *own;
+            }
+        }
     }
 
     #[inline(always)]
@@ -221,61 +263,111 @@ impl Level {
         direction: i64,
         control: &Control,
     ) -> Result<Indexed> {
-        let (width, step) = (coding.sizes.len(), layout.step as i64);
-        let (mut room, mut leads) = (coding.sizes.clone(), coding.sizes.clone());
-        let (mut level, mut next) = (Self::default(), Self::default());
-        level.open(0, std::iter::repeat_n([0; 4], width), 0, 0, step);
-        level.weights[0] = 1.0;
+        let step = layout.step as i64;
+        let [mut level, mut next] = [(); 2].map(|()| Self {
+            weights: Vec::with_capacity(layout.floats),
+            ..Self::default()
+        });
         let mut index = vec![UNSEEN; coding.slots];
-        index[0] = 0;
+        index[0] = level.open(0, &vec![[0; 4]; coding.sizes.len()], 0, 0, step);
+        level.weights[0] = 1.0;
+        let is_symmetric = layout.groups.iter().eq(layout.groups.iter().rev());
+        level.rows[0].share = if is_symmetric { 0.5 } else { 1.0 };
         let (mut moves, mut samples, mut tied) = (Moves::default(), 0, 0);
         for &size in blocks {
             if moves.size != size {
                 moves = Moves::new(size, &layout.groups, coding);
             }
-            let ways: Vec<f64> = moves.ways.iter().map(|ways| ways.to_f64()).collect();
             (samples, tied) = (samples + size, tied + pairs(size));
             level.rows.iter().for_each(|row| index[row.code] = UNSEEN);
-            next.counts.clear();
-            next.rows.clear();
-            next.weights.clear();
-            for (&row, counts) in level.rows.iter().zip(level.counts.chunks_exact(width)) {
-                control.check()?;
-                set_room(&coding.sizes, counts, &mut room);
-                set_leads(counts, &mut leads);
-                let source = level.lanes(row);
-                for ((added, code), &ways) in moves
-                    .counts
-                    .chunks_exact(width)
-                    .zip(&moves.codes)
-                    .zip(&ways)
-                {
-                    let Some(score) = score_of(added, &room, &leads) else {
-                        continue;
-                    };
-                    let (first, slot) =
-                        (row.first + direction * score, &mut index[row.code + code]);
-                    if *slot == UNSEEN {
-                        *slot = next.rows.len() as u32;
-                        let sum = |(a, b): (&Quad, &Quad)| {
-                            std::array::from_fn(|index| a[index] + b[index])
-                        };
-                        next.open(
-                            row.code + code,
-                            counts.iter().zip(added).map(sum),
-                            first,
-                            pairs(samples) - tied,
-                            step,
-                        );
-                    }
-                    let target = next.rows[*slot as usize];
-                    let start = target.start + in_steps(first - target.first, step) as usize;
-                    add_scaled(&mut next.weights[start..], source, ways);
-                }
+            let mut advance = Advance {
+                coding,
+                moves: &moves,
+                direction,
+                step,
+                untied: pairs(samples) - tied,
+                index: &mut index,
+            };
+            match coding.sizes.len() {
+                1 => advance.run(1, &level, &mut next, control)?,
+                width => advance.run(width, &level, &mut next, control)?,
+            }
+            if is_symmetric {
+                next.add_mirror_image(coding, &mut index, pairs(samples) - tied, step);
             }
             next.trim(step);
             std::mem::swap(&mut level, &mut next);
         }
         Ok(Indexed { level, index })
+    }
+}
+
+/// The step from one level to the next.
+struct Advance<'a> {
+    coding: &'a Coding,
+    moves: &'a Moves,
+    direction: i64,
+    step: i64,
+    /// The pairs of unequal values in the next level.
+    untied: i64,
+    index: &'a mut [u32],
+}
+
+impl Advance<'_> {
+    /// `width` is the number of quads per state. A constant lets their loops vanish.
+    #[inline(always)]
+    fn run(
+        &mut self,
+        width: usize,
+        level: &Level,
+        next: &mut Level,
+        control: &Control,
+    ) -> Result<()> {
+        let Self {
+            coding,
+            moves,
+            direction,
+            step,
+            untied,
+            ..
+        } = *self;
+        let ways: Vec<f64> = moves.ways.iter().map(|ways| ways.to_f64()).collect();
+        let mut scratch = vec![[0; 4]; 3 * width];
+        let (room, rest) = scratch.split_at_mut(width);
+        let (leads, sum) = rest.split_at_mut(width);
+        next.counts.clear();
+        next.rows.clear();
+        next.weights.clear();
+        let states = level.rows.iter().zip(level.counts.chunks_exact(width));
+        for (&row, counts) in states.filter(|(row, _)| row.share > 0.0) {
+            control.check()?;
+            set_room(&coding.sizes, counts, room);
+            set_leads(counts, leads);
+            let source = level.lanes(row);
+            for ((added, code), &ways) in moves
+                .counts
+                .chunks_exact(width)
+                .zip(&moves.codes)
+                .zip(&ways)
+            {
+                let Some(score) = score_of(added, room, leads) else {
+                    continue;
+                };
+                let (first, slot) = (
+                    row.first + direction * score,
+                    &mut self.index[row.code + code],
+                );
+                if *slot == UNSEEN {
+                    for ((sum, counts), added) in sum.iter_mut().zip(counts).zip(added) {
+                        *sum = std::array::from_fn(|index| counts[index] + added[index]);
+                    }
+                    *slot = next.open(row.code + code, sum, first, untied, step);
+                }
+                let target = &next.rows[*slot as usize];
+                let start = target.start + in_steps(first - target.first, step) as usize;
+                add_scaled(&mut next.weights[start..], source, ways * row.share);
+            }
+        }
+        Ok(())
     }
 }

@@ -24,14 +24,17 @@ use crate::null::counting::multinomial;
 use crate::null::lattice::{Lattice, LatticeTails, gcd};
 use crate::null::sides::Side;
 use crate::null::wide::Wide;
+use crate::rank::Ties;
 use crate::workers::Control;
 
 /// The most values in a whole distribution, which then fills the shared store.
 const MAX_POINTS: f64 = 2e6;
-/// The cost of storing one value's tails.
-const PER_POINT: f64 = 120.0;
-/// The cost of one product in a convolution.
-const PER_PRODUCT: f64 = 10.0;
+/// The cost of each value in a distribution, for passes such as summing its tails.
+const PER_POINT: f64 = 50.0;
+/// The least that any way costs for each distinct value.
+const PER_BLOCK: f64 = 300.0;
+/// The logarithm of the greatest count that `f64` arithmetic can hold.
+const MAX_LN_COUNT: f64 = 690.0;
 /// Work dearer than this is never worth repeating.
 const DEAR: f64 = 3e6;
 
@@ -93,29 +96,58 @@ pub fn distribution(stratum: &Stratum, budget: f64, control: &Control) -> Result
 
 /// A way to each stratum's distribution, if these and their convolution fit the budget.
 fn plan_sum(strata: &[Stratum], mut budget: f64) -> Option<Vec<Whole>> {
-    let (mut range, mut step, mut so_far) = (0.0, 0, 1.0);
+    let (mut range, mut step, mut ln_count) = (0.0, 0, 0.0);
+    let mut plans = Vec::new();
     for stratum in strata {
-        let (points, own_step, copies) =
-            (points(stratum), stratum.step(), f64::from(stratum.copies));
+        let (points, own_step) = (points(stratum), stratum.step());
         step = gcd(step, own_step);
-        let growth = (points - 1.0) * own_step as f64;
-        let before_last = (range + (copies - 1.0) * growth) / step as f64 + 1.0;
-        let typical = if stratum.copies == 1 {
-            so_far
-        } else {
-            f64::midpoint(so_far, before_last)
-        };
-        range += copies * growth;
-        so_far = range / step as f64 + 1.0;
-        budget -= PER_PRODUCT * copies * (points * typical + so_far);
-    }
-    budget -= PER_POINT * so_far;
-    let plan = |stratum| {
-        let (whole, cost) = Whole::plan(stratum, budget).filter(|_| so_far <= MAX_POINTS)?;
+        let (whole, cost) = Whole::plan(stratum, budget - PER_POINT * points)?;
         budget -= cost;
-        Some(whole)
-    };
-    strata.iter().map(plan).collect()
+        plans.push(whole);
+        let growth = (points - 1.0) * own_step as f64;
+        let arrangements = multinomial(&stratum.sizes);
+        let possible = points.min(Search::new(stratum.sizes.clone(), stratum.blocks()).tables());
+        for _ in 0..stratum.copies {
+            ln_count += arrangements.ln();
+            let per_product = if ln_count < MAX_LN_COUNT { 1.0 } else { 10.0 };
+            let products = possible * range / step as f64;
+            range += growth;
+            let so_far = range / step as f64;
+            budget -= per_product * products + PER_POINT * so_far;
+            if budget < 0.0 || so_far > MAX_POINTS {
+                return None;
+            }
+        }
+    }
+    Some(plans)
+}
+
+/// Merges the blocks that lie wholly in one group in every table within `slack` of the greatest S.
+///
+/// A sample from another group could only get there by passing more than `slack` others.
+fn merge_settled(groups: &[u32], blocks: &[u32], slack: i64) -> Vec<u32> {
+    let inner = groups[..groups.len() - 1].iter().scan(0, |end, &size| {
+        *end += i64::from(size);
+        Some(*end)
+    });
+    let mut boundaries = inner.peekable();
+    let (mut merged, mut end, mut was_settled) = (Vec::<u32>::new(), 0, false);
+    for &size in blocks {
+        while boundaries
+            .next_if(|boundary| boundary + slack < end)
+            .is_some()
+        {}
+        end += i64::from(size);
+        let is_settled = boundaries
+            .peek()
+            .is_none_or(|boundary| end < boundary - slack);
+        match merged.last_mut() {
+            Some(open) if is_settled && was_settled => *open += size,
+            _ => merged.push(size),
+        }
+        was_settled = is_settled;
+    }
+    merged
 }
 
 fn key(strata: &[Stratum], budget: f64) -> Vec<u32> {
@@ -150,6 +182,9 @@ impl Exact<'_> {
                 return Ok(Some(tail));
             }
             return self.untied_upper_tail(&sizes, facing);
+        }
+        if PER_BLOCK * stratum.ties.n_distinct() as f64 > self.budget {
+            return Ok(None);
         }
         let blocks = stratum.blocks();
         let oriented = stratum.facing(side);
@@ -201,10 +236,23 @@ impl Exact<'_> {
         let [stratum @ Stratum { copies: 1, .. }] = strata else {
             return Ok(None);
         };
-        let search = Search::new(stratum.facing(side).sizes, stratum.blocks());
+        let (sizes, score) = (stratum.facing(side).sizes, side.facing(score));
+        let slack = stratum.facing(side).ends().1 - score;
+        let ties = &Ties::from_sizes(merge_settled(&sizes, &stratum.blocks(), slack));
+        let merged = [Stratum {
+            sizes,
+            ties,
+            copies: 1,
+        }];
+        if ties.n_distinct() < stratum.ties.n_distinct()
+            && let Some(tail) = self.tail(&merged, score, Side::Upper)?
+        {
+            return Ok(Some(tail));
+        }
+        let search = Search::new(merged[0].sizes.clone(), merged[0].blocks());
         let visits = (self.budget / search.cost_of_visit()) as u64;
         Ok(search
-            .upper_tail(side.facing(score), visits, self.control)?
+            .upper_tail(score, visits, self.control)?
             .map(Wide::probability))
     }
 

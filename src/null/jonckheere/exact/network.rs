@@ -58,7 +58,7 @@ impl Halves {
             before: build(&layout.blocks[..layout.pivot], 1)?.level,
             after: build(&from_last, -1)?,
             pivot: Moves::new(layout.blocks[layout.pivot], &layout.groups, &coding),
-            everything: coding.code(&layout.groups),
+            everything: coding.code(layout.groups.iter().map(|&size| size as usize)),
             step: layout.step as i64,
             coding,
         })
@@ -69,26 +69,36 @@ impl Halves {
     fn for_each_join(
         &self,
         control: &Control,
+        join: impl FnMut(Row, usize, Row, i64),
+    ) -> Result<()> {
+        match self.coding.sizes.len() {
+            1 => self.join_states_of(1, control, join),
+            width => self.join_states_of(width, control, join),
+        }
+    }
+
+    /// `width` is the number of quads per state. A constant lets their loops vanish.
+    #[inline(always)]
+    fn join_states_of(
+        &self,
+        width: usize,
+        control: &Control,
         mut join: impl FnMut(Row, usize, Row, i64),
     ) -> Result<()> {
-        let sizes = &self.coding.sizes;
-        let (mut room, mut leads) = (sizes.clone(), sizes.clone());
+        let sizes = &self.coding.sizes[..width];
+        let (mut room, mut leads) = (sizes.to_vec(), sizes.to_vec());
         for (&row, counts) in self
             .before
             .rows
             .iter()
-            .zip(self.before.counts.chunks_exact(sizes.len()))
+            .zip(self.before.counts.chunks_exact(width))
         {
             control.check()?;
             set_room(sizes, counts, &mut room);
             set_leads(counts, &mut leads);
             let with_later = score_of(&room, &room, &leads).unwrap_or(0);
             set_leads(&room, &mut leads);
-            let moves = self
-                .pivot
-                .counts
-                .chunks_exact(sizes.len())
-                .zip(&self.pivot.codes);
+            let moves = self.pivot.counts.chunks_exact(width).zip(&self.pivot.codes);
             for (number, (counts, code)) in moves.enumerate() {
                 if let Some(against) = score_of(counts, &room, &leads) {
                     let after = self.after.level.rows

@@ -71,10 +71,10 @@ pub fn counts(sizes: &[u32], degree: usize, control: &Control) -> Result<Vec<Wid
                 (*limb, carry) = (sum, first | second);
             }
         };
-        (above..reach + 1)
+        (above..=reach)
             .rev()
             .for_each(|power| combine(power, above, true));
-        (below..reach + 1).for_each(|power| combine(power, below, false));
+        (below..=reach).for_each(|power| combine(power, below, false));
     }
     let half_limb = 2_f64.powi(64);
     let base = Wide::from(half_limb * half_limb);
