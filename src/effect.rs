@@ -10,10 +10,10 @@ const BLOCKS_AS_UNITS: usize = 10;
 
 /// Concordant minus discordant pairs, as a share of the pairs that span two groups.
 ///
-/// With blocks, only pairs within a block count.
+/// Only pairs within a block, or among the values in no block, count.
 pub fn somers_d(sample: &Sample, concordance: &mut Concordance) -> f64 {
-    let strata = sample.strata().iter();
-    strata
+    sample
+        .parts()
         .map(|part| Pairs::of(part, concordance))
         .sum::<Pairs>()
         .ratio()
@@ -44,7 +44,7 @@ impl Confidence {
     /// A jackknife interval on Fisher's z scale, which keeps it within −1 and 1.
     pub fn interval(self, sample: &Sample, concordance: &mut Concordance) -> (f64, f64) {
         let strata = sample.strata();
-        let total: Pairs = strata.iter().map(|part| Pairs::of(part, concordance)).sum();
+        let total: Pairs = sample.parts().map(|part| Pairs::of(part, concordance)).sum();
         let effect = total.ratio();
         let replicated = strata
             .iter()
@@ -57,8 +57,8 @@ impl Confidence {
                 estimates.push((total.net - unit.net) / (total.spanning - unit.spanning));
             }
         };
-        for part in strata {
-            if by_block {
+        for (index, part) in sample.parts().enumerate() {
+            if by_block && index < sample.blocks.len() {
                 leave_out(Pairs::of(part, concordance));
                 continue;
             }
@@ -78,7 +78,7 @@ impl Confidence {
             .sum();
         let error = (squares * (units - 1.0) / units).sqrt();
 
-        let independent_pairs: usize = strata.iter().map(independent_pairs).sum();
+        let independent_pairs: usize = sample.parts().map(independent_pairs).sum();
         if independent_pairs > 1 && effect.abs() < 1.0 && error > 1e-12 {
             let reach = self.0 * error / (1.0 - effect * effect);
             (

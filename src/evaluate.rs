@@ -5,10 +5,10 @@ use std::str::FromStr;
 use crate::effect::{self, Confidence};
 use crate::error::{Error, Result, choose};
 use crate::null::jonckheere::{Margins, SharedNulls, Tails};
-use crate::null::{Alternative, MethodUsed, PValue, normal};
+use crate::null::{Alternative, MethodUsed, PValue};
 use crate::rank::Sample;
-use crate::resample::Permutation;
-use crate::statistic::{Concordance, Moments, Note, Statistic};
+use crate::resample::{Bootstrap, Permutation};
+use crate::statistic::{Concordance, Moments, Note, Observed, Preparation, SharedTails, Statistic, Tidier, remark};
 use crate::workers::Control;
 
 /// How to find a p-value.
@@ -25,6 +25,25 @@ pub enum Method {
     Saddlepoint,
     /// Random rearrangements.
     Permutation(Permutation),
+    /// Flipping the sign of each subject's trend.
+    SignFlip,
+    /// Resampling within subjects.
+    Bootstrap(Bootstrap),
+}
+
+impl Method {
+    /// The name that it is asked for by.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Asymptotic => "asymptotic",
+            Self::Exact => "exact",
+            Self::Saddlepoint => "saddlepoint",
+            Self::Permutation(_) => "permutation",
+            Self::SignFlip => "sign_flip",
+            Self::Bootstrap(_) => "bootstrap",
+        }
+    }
 }
 
 impl FromStr for Method {
@@ -32,13 +51,15 @@ impl FromStr for Method {
 
     fn from_str(name: &str) -> Result<Self> {
         let choices = [
-            ("auto", Self::Auto),
-            ("asymptotic", Self::Asymptotic),
-            ("exact", Self::Exact),
-            ("saddlepoint", Self::Saddlepoint),
-            ("permutation", Self::Permutation(Permutation::DEFAULT)),
+            Self::Auto,
+            Self::Asymptotic,
+            Self::Exact,
+            Self::Saddlepoint,
+            Self::Permutation(Permutation::DEFAULT),
+            Self::SignFlip,
+            Self::Bootstrap(Bootstrap::DEFAULT),
         ];
-        choose("method", name, &choices)
+        choose("method", name, &choices.map(|method| (method.name(), method)))
     }
 }
 
@@ -70,6 +91,7 @@ impl Default for Settings {
 #[derive(Default)]
 pub struct Shared {
     jonckheere: SharedNulls,
+    others: SharedTails,
 }
 
 /// The result of a test that could be run.
@@ -87,6 +109,23 @@ pub struct Tested {
     pub interval: Option<(f64, f64)>,
     /// The p-value.
     pub p_value: PValue,
+}
+
+impl Tested {
+    /// Replaces the statistic and its moments, leaving out any that overflowed.
+    pub fn show(&mut self, statistic: f64, mean: f64, variance: f64) {
+        let numbers = [statistic, mean, variance];
+        if numbers.iter().any(|number| number.is_infinite()) {
+            remark(&mut self.moments.note, "numbers beyond 1e308 are left empty");
+        }
+        [self.statistic, self.moments.mean, self.moments.variance] =
+            numbers.map(|number| if number.is_infinite() { f64::NAN } else { number });
+    }
+
+    /// Leaves out moments that do not hold for this feature, and the z made from them.
+    pub fn hide_moments(&mut self) {
+        [self.moments.mean, self.moments.variance, self.z] = [f64::NAN; 3];
+    }
 }
 
 /// The result of one test on one feature.
@@ -111,8 +150,18 @@ pub struct Context<'a> {
     pub control: &'a Control,
     /// The tails of the Jonckheere-Terpstra statistic.
     pub jonckheere: Tails<'a>,
+    pub(crate) shared: &'a SharedTails,
+    /// Storage for the key of a shared null distribution.
+    pub(crate) key: Vec<u64>,
+    /// Whether the last p-value is only the least that its resamples could show.
+    pub(crate) is_out_of_resamples: bool,
     concordance: Concordance,
+    preparation: Preparation,
+    tidier: Tidier,
 }
+
+/// Somers' D and its interval, with the numbers of blocked and of free values behind them.
+type KnownEffect = Option<([usize; 2], f64, Option<(f64, f64)>)>;
 
 impl<'a> Context<'a> {
     /// Makes a context for one thread.
@@ -121,7 +170,12 @@ impl<'a> Context<'a> {
             settings,
             control,
             jonckheere: Tails::new(&shared.jonckheere, control),
+            shared: &shared.others,
+            key: Vec::new(),
+            is_out_of_resamples: false,
             concordance: Concordance::default(),
+            preparation: Preparation::new(settings.tie_correction),
+            tidier: Tidier::default(),
         }
     }
 
@@ -134,70 +188,91 @@ impl<'a> Context<'a> {
     ) -> Result<()> {
         let n = sample.n();
         let flaw = flaw(sample, n);
-        // The effect belongs to the feature, so the tests share it.
-        let mut known_effect = None;
+        self.preparation.tie_correction = self.settings.tie_correction;
+        // Tests that use the same values share their effect.
+        let mut effect = None;
+        let mut tidier = std::mem::take(&mut self.tidier);
         for test in tests {
-            let prepared = match flaw {
+            let tidied = match flaw {
                 Some(reason) => Err(reason.into()),
-                None => test.prepare(sample, self.settings.tie_correction),
+                None => tidier.tidy(sample, test.profile().layout),
             };
-            let moments = match prepared {
-                Ok(moments) => moments,
-                Err(reason) => {
-                    report(Outcome::Untestable { n, reason });
-                    continue;
+            let prepared = tidied.and_then(|(sample, note)| {
+                let mut moments = test.prepare(sample, &mut self.preparation)?;
+                if let Some(note) = note {
+                    remark(&mut moments.note, note);
                 }
-            };
-            let statistic = test.value(sample);
-            let (effect, interval) = *known_effect.get_or_insert_with(|| {
-                let effect = (test.somers_d(statistic, &moments))
-                    .unwrap_or_else(|| effect::somers_d(sample, &mut self.concordance));
-                let confidence = self.settings.confidence;
-                (
-                    effect,
-                    confidence.map(|level| level.interval(sample, &mut self.concordance)),
-                )
+                Ok((sample, moments))
             });
-            let z = moments.z(statistic);
-            let p_value = self.p_value(test.as_mut(), sample, statistic, z)?;
-            report(Outcome::Tested(Tested {
-                statistic,
-                moments,
-                z,
-                effect,
-                interval,
-                p_value,
-            }));
+            report(match prepared {
+                Ok((sample, moments)) => {
+                    Outcome::Tested(self.run(test.as_mut(), sample, moments, &mut effect)?)
+                }
+                Err(reason) => Outcome::Untestable { n, reason },
+            });
         }
+        self.tidier = tidier;
         Ok(())
+    }
+
+    fn run(
+        &mut self,
+        test: &mut dyn Statistic,
+        sample: &Sample,
+        mut moments: Moments,
+        known: &mut KnownEffect,
+    ) -> Result<Tested> {
+        let value = test.value(sample);
+        let counts = [moments.n - sample.free.n(), sample.free.n()];
+        known.take_if(|known| known.0 != counts);
+        let (_, effect, interval) = *known.get_or_insert_with(|| {
+            let effect = (test.somers_d(value, &moments))
+                .unwrap_or_else(|| effect::somers_d(sample, &mut self.concordance));
+            let confidence = self.settings.confidence;
+            let interval = confidence.map(|level| level.interval(sample, &mut self.concordance));
+            (counts, effect, interval)
+        });
+        let observed = Observed {
+            value,
+            z: moments.z(value),
+            tolerance: test.tolerance(value, &moments),
+        };
+        let p_value = self.p_value(test, sample, observed)?;
+        if std::mem::take(&mut self.is_out_of_resamples) {
+            remark(&mut moments.note, "p is at the limit of resampling, and may be smaller");
+        }
+        let mut tested = Tested {
+            statistic: value,
+            moments,
+            z: observed.z,
+            effect,
+            interval,
+            p_value,
+        };
+        test.finish(sample, &mut tested);
+        Ok(tested)
     }
 
     fn p_value(
         &mut self,
         test: &mut dyn Statistic,
         sample: &Sample,
-        value: f64,
-        z: f64,
+        observed: Observed,
     ) -> Result<PValue> {
-        let Settings {
-            alternative,
-            method,
-            tie_correction,
-            ..
-        } = self.settings;
-        match method {
-            Method::Asymptotic => Ok(normal::p_value(z, alternative)),
+        let alternative = test.profile().tail_for(self.settings.alternative);
+        match self.settings.method {
+            Method::Asymptotic => Ok(test.asymptotic(observed, alternative)),
             Method::Permutation(permutation) => {
-                permutation.p_value(test, sample, value, alternative, self.control)
+                permutation.p_value(test, sample, observed, alternative, self.control)
             }
-            Method::Auto | Method::Exact | Method::Saddlepoint => {
-                let p_value = test.tail(sample, value, self)?;
-                // A normal tail is always that of the z that the result shows.
-                let uncorrected = p_value.method == MethodUsed::Asymptotic && !tie_correction;
-                Ok(if uncorrected {
-                    normal::p_value(z, alternative)
-                } else {
-                    p_value
+            _ => {
+                let p_value = test.tail(sample, observed, self)?;
+                // An asymptotic tail is always that of the numbers that the result shows.
+                Ok(match p_value.method {
+                    MethodUsed::Asymptotic if !self.settings.tie_correction => {
+                        test.asymptotic(observed, alternative)
+                    }
+                    _ => p_value,
                 })
             }
         }

@@ -7,7 +7,7 @@ use crate::evaluate::{Context, Method, Shared};
 use crate::rank::{Loader, Sorter};
 use crate::resample::{Family, Permutation, max_t};
 use crate::results::Results;
-use crate::statistic::Statistic;
+use crate::statistic::{self, Moments, Statistic};
 use crate::workers::{Control, lock, per_thread, share};
 use crate::{Result, refuse};
 
@@ -35,7 +35,14 @@ pub fn screen(
         );
     }
     for test in tests {
-        test.check(design, settings.alternative, &settings.method)?;
+        statistic::check(test.as_ref(), design, &settings)?;
+        if matches!(adjustment, Some(Adjustment::MaxT)) && !test.profile().has_max_t {
+            refuse!(
+                "`adjust=max_t` compares z under relabelled rows, which is not valid for {}; use \
+                 `adjust=holm`",
+                test.profile().name
+            );
+        }
     }
 
     let n_columns = table.n_columns();
@@ -107,10 +114,19 @@ fn adjust(
                     Method::Permutation(permutation) => permutation,
                     _ => Permutation::DEFAULT,
                 };
+                let mut z = of_test(&results.z);
+                if !test.profile().is_directed {
+                    // Such a test shows no z, but its features still need a common scale.
+                    let rows = (position..).step_by(tests.len());
+                    for (z, row) in z.iter_mut().zip(rows) {
+                        let moments = Moments::new(0, results.mean[row], results.variance[row]);
+                        *z = moments.z(results.statistic[row]);
+                    }
+                }
                 let family_wise = max_t(
                     family,
                     test.as_ref(),
-                    &of_test(&results.z),
+&z,
                     permutation,
                     control,
                 )?;

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 from ranktrend._checks import seed_or_random, whole_number
-from ranktrend.errors import InputTypeError
-from ranktrend.limits import MAX_RESAMPLES
+from ranktrend.errors import InputError, InputTypeError
+from ranktrend.limits import MAX_GROUPS, MAX_RESAMPLES
 
 
 @dataclass(frozen=True)
@@ -45,14 +45,57 @@ class Permutation:
             whole_number(self.stop_after, "stop_after", most=MAX_RESAMPLES)
 
 
+@dataclass(frozen=True)
+class Bootstrap:
+    """Find p-values of repeated measures by resampling each subject's series with replacement.
+
+    This is the method of Akdur and others (2016). It rejects too often when a subject's values
+    are strongly correlated; the default, "sign_flip", does not.
+
+    Parameters
+    ----------
+    block_length
+        How many consecutive times are drawn together, wrapping around at the end. "sqrt" is the
+        square root of the number of times, rounded down; 1 is the IID bootstrap.
+    n_resamples
+        The number of resamples. Each tail is (1 + hits) / (1 + n_resamples).
+    seed
+        By default, each call draws a new one.
+
+    Examples
+    --------
+    >>> import ranktrend as rt
+    >>> data = rt.datasets.brain_chemical()
+    >>> method = rt.Bootstrap(block_length=1, seed=1)
+    >>> rt.screen(data, "month", block="patient", test="J", method=method)["method"].item()
+    'bootstrap'
+    """
+
+    block_length: int | Literal["sqrt"] = "sqrt"
+    n_resamples: int = 3000
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.block_length, str):
+            whole_number(self.block_length, "block_length", most=MAX_GROUPS)
+        elif self.block_length != "sqrt":
+            raise InputError(
+                f"`block_length=` must be 'sqrt' or a whole number, not {self.block_length!r}"
+            )
+        whole_number(self.n_resamples, "n_resamples", most=MAX_RESAMPLES)
+        seed_or_random(self.seed)
+
+
 Method: TypeAlias = (
-    Literal["auto", "asymptotic", "exact", "saddlepoint", "permutation"] | Permutation
+    Literal["auto", "asymptotic", "exact", "saddlepoint", "permutation", "sign_flip", "bootstrap"]
+    | Permutation
+    | Bootstrap
 )
 
 
 def seeded(method: object) -> Method:
     """Return `method` with its seed drawn, if it needs one and has none."""
-    if isinstance(method, Permutation):
+    if isinstance(method, Permutation | Bootstrap):
         return replace(method, seed=seed_or_random(method.seed))
     if not isinstance(method, str):
         raise InputTypeError(

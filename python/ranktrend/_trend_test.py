@@ -30,7 +30,8 @@ class TestResult:
     n
         The number of values used.
     statistic, mean, variance, z
-        The statistic, its null moments, and (statistic - mean) / sqrt(variance).
+        The statistic, its null moments, and (statistic - mean) / sqrt(variance). Kruskal-Wallis
+        has no z.
     effect
         Somers' D: among pairs from different groups, the share that rise minus the share that fall.
     effect_low, effect_high
@@ -67,10 +68,11 @@ class TestResult:
     def __repr__(self) -> str:
         lines = [f"{self.test} test, {self.alternative}, n = {self.n:,}"]
         if self.neg_log10_p is not None:
-            lines.append(
-                f"  statistic  {self.statistic:.10g} "
-                f"(null mean {self.mean:.10g}, variance {self.variance:.7g})"
-            )
+            if self.statistic is not None:
+                moments = ""
+                if self.mean is not None and self.variance is not None:
+                    moments = f" (null mean {self.mean:.10g}, variance {self.variance:.7g})"
+                lines.append(f"  statistic  {self.statistic:.10g}{moments}")
             if self.z is not None:
                 lines.append(f"  z          {self.z:.4f}")
             if self.effect is not None:
@@ -110,16 +112,19 @@ def trend_test(
         One label per value. Groups are ordered by number, by date, by the levels of an Enum or
         ordered categorical, or by number where all share one unit ("5mg", "10mg").
     test
-        A test's name, its abbreviation, or an object with its options.
+        A test's name, its abbreviation, or an object with its options, such as `Gaur(c=3)`.
+        The command `ranktrend tests` lists them.
     order
         The labels from lowest to highest. Other text needs it.
     block
-        One label per value, to compare values only within blocks.
+        One label per value, to compare values only within blocks. For repeated measures it is
+        the subject, and `group` is the time. In a mixed design, independent rows have none.
     alternative
         "two-sided" (twice the smaller tail), "increasing" or "decreasing".
     method
         "auto" is exact where that is cheap, and otherwise uses the quickest tail that does not
-        mislead. The others are "asymptotic", "exact", "saddlepoint" and a `Permutation`.
+        mislead. The others are "asymptotic", "exact", "saddlepoint" and a `Permutation`, and
+        for repeated measures "sign_flip" and a `Bootstrap`.
     tie_correction
         False gives the moments of untied data, and so a smaller z. Exact, saddlepoint and
         permutation p-values are always conditional on the ties.

@@ -1,6 +1,14 @@
 //! Null distributions: from a statistic to its p-value.
 
+pub mod atoms;
+pub mod cache;
+pub mod chi_squared;
 pub mod counting;
+pub mod enumeration;
+pub mod linear;
+pub mod rank_sums;
+pub mod sign_flip;
+pub mod weight;
 pub mod jonckheere;
 pub mod lattice;
 pub mod linear_saddlepoint;

@@ -9,26 +9,53 @@ use super::settings::Settings;
 use super::table::Table;
 use crate::design::Design;
 use crate::resample::Family;
-use crate::statistic::{self, Statistic};
+use crate::statistic::{self, CATALOGUE, Entry, Options, Statistic};
 
 /// A test with its options.
 #[pyclass(frozen)]
 struct Test {
+    /// What results call it.
     #[pyo3(get)]
-    name: &'static str,
+    name: String,
     statistic: Box<dyn Statistic>,
 }
 
 #[pymethods]
 impl Test {
     #[new]
-    fn new(name: &str) -> PyResult<Self> {
+    #[pyo3(signature = (name, *, suffix="", c=None, weights=None, scores=None, inclusive_ties=false))]
+    fn new(
+        name: &str,
+        suffix: &str,
+        c: Option<usize>,
+        weights: Option<Vec<f64>>,
+        scores: Option<Vec<f64>>,
+        inclusive_ties: bool,
+    ) -> PyResult<Self> {
         let entry = statistic::find(name)?;
+        let options = Options {
+            c,
+            weights,
+            scores,
+            inclusive_ties,
+        };
         Ok(Self {
-            name: entry.name,
-            statistic: (entry.build)(),
+            name: format!("{}{suffix}", entry.name),
+            statistic: (entry.build)(&options)?,
         })
     }
+}
+
+type Listing = (&'static str, &'static [&'static str], &'static str, &'static str);
+
+/// Each test's name, abbreviations, design and purpose.
+#[pyfunction]
+fn catalogue() -> PyResult<Vec<Listing>> {
+    let listing = |entry: &Entry| {
+        let layout = (entry.build)(&Options::default())?.profile().layout;
+        Ok((entry.name, entry.aliases, layout.description(), entry.purpose))
+    };
+    CATALOGUE.iter().map(listing).collect()
 }
 
 #[pyfunction]
@@ -60,5 +87,6 @@ fn screen<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Test>()?;
+    module.add_function(wrap_pyfunction!(catalogue, module)?)?;
     module.add_function(wrap_pyfunction!(screen, module)?)
 }

@@ -1,10 +1,13 @@
 //! Turns the options of a call into the core's types.
 
+use std::num::NonZeroUsize;
+
 use pyo3::prelude::*;
 
 use crate::effect::Confidence;
+use crate::error::choose;
 use crate::evaluate::{self, Method};
-use crate::resample::Permutation;
+use crate::resample::{BlockLength, Bootstrap, Permutation};
 use crate::simd::Backend;
 
 /// A method's name, or an object with its options.
@@ -16,6 +19,18 @@ enum MethodArgument {
         seed: u64,
         stop_after: Option<u64>,
     },
+    Bootstrap {
+        block_length: LengthArgument,
+        n_resamples: u64,
+        seed: u64,
+    },
+}
+
+/// A number, or the name of the one rule that there is.
+#[derive(FromPyObject)]
+enum LengthArgument {
+    Fixed(NonZeroUsize),
+    Rule(String),
 }
 
 /// What is asked of every test in a call, and how to run it.
@@ -51,6 +66,20 @@ impl Settings {
                     n_resamples,
                     seed,
                     stop_after,
+                }),
+                MethodArgument::Bootstrap {
+                    block_length,
+                    n_resamples,
+                    seed,
+                } => Method::Bootstrap(Bootstrap {
+                    block_length: match block_length {
+                        LengthArgument::Fixed(length) => BlockLength::Fixed(length.get()),
+                        LengthArgument::Rule(rule) => {
+                            choose("block_length", &rule, &[("sqrt", BlockLength::Root)])?
+                        }
+                    },
+                    n_resamples,
+                    seed,
                 }),
             },
             tie_correction,

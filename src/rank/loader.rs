@@ -48,6 +48,7 @@ impl Loader {
             sorter.each_sorted(values, table.n_rows(), control, |index, sorted| {
                 control.check()?;
                 sample.load(sorted, design);
+                sample.kind = table.kind(start + index);
                 visit(start + index, sample)
             })?;
         }

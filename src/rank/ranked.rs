@@ -2,6 +2,7 @@
 
 use super::{SortedColumn, Ties};
 use crate::design::Design;
+use crate::table::Kind;
 
 /// Exchangeable samples in value order: under the null, every arrangement of `labels` is as likely.
 #[derive(Clone, Debug, Default)]
@@ -34,6 +35,15 @@ impl Ranked {
         }
     }
 
+    /// Becomes a copy of `source`, reusing the storage.
+    pub fn copy_from(&mut self, source: &Self) {
+        self.values.clone_from(&source.values);
+        self.rows.clone_from(&source.rows);
+        self.labels.clone_from(&source.labels);
+        self.sizes.clone_from(&source.sizes);
+        self.ties.clone_from(&source.ties);
+    }
+
     fn look_up(&mut self, groups: &[u32]) {
         self.labels.clear();
         let rows = self.rows.iter();
@@ -48,6 +58,10 @@ pub struct Sample {
     pub free: Ranked,
     /// The values of each block.
     pub blocks: Vec<Ranked>,
+    /// How the values were stored, if that is known.
+    pub kind: Option<Kind>,
+    /// If groups with no values were taken out, the design's code of each that is left.
+    pub kept_groups: Vec<u32>,
 }
 
 impl Sample {

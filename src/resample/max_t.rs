@@ -6,7 +6,7 @@ use crate::design::Design;
 use crate::evaluate::Settings;
 use crate::rank::{Loader, Sample};
 use crate::simd::Backend;
-use crate::statistic::Statistic;
+use crate::statistic::{Preparation, Statistic, Tidier};
 use crate::table::Table;
 use crate::workers::{Control, per_thread, share};
 
@@ -46,7 +46,8 @@ pub fn max_t(
         settings,
         backend,
     } = family;
-    let strength = |z: f64| settings.alternative.strength(z);
+    let profile = test.profile();
+    let strength = |z: f64| profile.tail_for(settings.alternative).strength(z);
     let mut weakest_first: Vec<_> = (0..z.len()).filter(|&column| !z[column].is_nan()).collect();
     weakest_first.sort_by(|&a, &b| strength(z[a]).total_cmp(&strength(z[b])));
     let table = table.select(&weakest_first)?;
@@ -70,6 +71,8 @@ pub fn max_t(
             let labellings: Vec<_> = resamples
                 .map(|resample| rearranged(design, &exchangeable, permutation.seed, resample))
                 .collect();
+            let mut preparation = Preparation::new(settings.tie_correction);
+            let mut tidier = Tidier::default();
             let mut largest = vec![f64::NEG_INFINITY; labellings.len()];
             loader.each(
                 &table,
@@ -80,15 +83,17 @@ pub fn max_t(
                     let observed = strength(z[weakest_first[column]]) - Z_TOLERANCE;
                     // Missing values make the group sizes, and so the moments, vary with the labelling.
                     let complete = sample.n() == design.n_grouped();
-                    let mut moments = test.prepare(sample, settings.tie_correction);
+                    let mut moments = None;
                     for (groups, largest) in labellings.iter().zip(&mut largest) {
                         control.check()?;
                         sample.label(groups, design);
-                        if !complete {
-                            moments = test.prepare(sample, settings.tie_correction);
-                        }
-                        if let Ok(moments) = &moments {
-                            *largest = largest.max(strength(moments.z(test.value(sample))));
+                        if let Ok((sample, _)) = tidier.tidy(sample, profile.layout) {
+                            if !complete || moments.is_none() {
+                                moments = test.prepare(sample, &mut preparation).ok();
+                            }
+                            if let Some(moments) = &moments {
+                                *largest = largest.max(strength(moments.z(test.value(sample))));
+                            }
                         }
                         hits[column] += u64::from(*largest >= observed);
                     }

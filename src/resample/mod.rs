@@ -1,16 +1,13 @@
 //! p-values from random rearrangements, the same at any thread count.
 
+mod bootstrap;
 mod max_t;
 mod permutation;
 mod random;
+mod staged;
 
+pub use bootstrap::{BlockLength, Bootstrap};
 pub use max_t::{Family, max_t};
 pub use permutation::Permutation;
 pub use random::{Random, shuffle, stream};
-
-/// The least value that counts as reaching `observed`.
-///
-/// Sums of the same terms in another order differ by rounding, and must still count as equal.
-pub fn reaching(observed: f64) -> f64 {
-    observed - 1e-13 * observed.abs() - 1e-12
-}
+pub use staged::{Effort, Staged, Stages};

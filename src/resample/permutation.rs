@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{reaching, shuffle, stream};
+use super::{Random, shuffle, stream};
 use crate::Result;
 use crate::null::{Alternative, MethodUsed, PValue, Probability};
 use crate::rank::Sample;
-use crate::statistic::Statistic;
+use crate::statistic::{Observed, Statistic};
 use crate::workers::Control;
 
 /// The resamples that draw on one random stream: one for each bit of a [`Hits`] word.
@@ -46,7 +46,7 @@ impl Permutation {
         self,
         test: &dyn Statistic,
         sample: &Sample,
-        observed: f64,
+        observed: Observed,
         alternative: Alternative,
         control: &Control,
     ) -> Result<PValue> {
@@ -87,35 +87,49 @@ impl Permutation {
         pieces: Range<u64>,
         test: &dyn Statistic,
         sample: &Sample,
-        observed: f64,
+        observed: Observed,
         control: &Control,
     ) -> Result<Vec<Hits>> {
-        let (at_least, at_most) = (reaching(observed), -reaching(-observed));
         let copy = || (test.boxed(), sample.clone());
         let run_piece = |(test, sample): &mut (Box<dyn Statistic>, Sample), piece: u64| {
             let mut random = stream(self.seed, piece);
-            // Starting from labels in order makes the result independent of the table's row order.
-            for part in sample.parts_mut() {
-                part.labels.clear();
-                for (label, &size) in (0..).zip(&part.sizes) {
-                    part.labels
-                        .extend(std::iter::repeat_n(label, size as usize));
-                }
-            }
-            let mut hits = [0; 2];
-            for resample in 0..PIECE.min(self.n_resamples - piece * PIECE) {
-                control.check()?;
-                for part in sample.parts_mut() {
-                    shuffle(&mut part.labels, &mut random);
-                }
+            let (mut hits, mut resample) = ([0; 2], 0);
+            let count = PIECE.min(self.n_resamples - piece * PIECE);
+            each_rearranged(sample, count, &mut random, control, |sample| {
                 let value = test.value(sample);
-                hits[0] |= u128::from(value >= at_least) << resample;
-                hits[1] |= u128::from(value <= at_most) << resample;
-            }
+                hits[0] |= u128::from(value >= observed.at_least()) << resample;
+                hits[1] |= u128::from(value <= observed.at_most()) << resample;
+                resample += 1;
+            })?;
             Ok(hits)
         };
         pieces.into_par_iter().map_init(copy, run_piece).collect()
     }
+}
+
+/// Visits `count` random rearrangements of the labels within each part of `sample`.
+pub(super) fn each_rearranged(
+    sample: &mut Sample,
+    count: u64,
+    random: &mut Random,
+    control: &Control,
+    mut visit: impl FnMut(&Sample),
+) -> Result<()> {
+    // Starting from labels in order makes the result independent of the table's row order.
+    for part in sample.parts_mut() {
+        part.labels.clear();
+        for (label, &size) in (0..).zip(&part.sizes) {
+            part.labels.extend(std::iter::repeat_n(label, size as usize));
+        }
+    }
+    for _ in 0..count {
+        control.check()?;
+        for part in sample.parts_mut() {
+            shuffle(&mut part.labels, random);
+        }
+        visit(sample);
+    }
+    Ok(())
 }
 
 #[derive(Clone, Copy, Default)]

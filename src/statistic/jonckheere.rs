@@ -1,11 +1,10 @@
 //! The Jonckheere-Terpstra test, and its sum over blocks.
 
-use super::{Concordance, Moments, Note, Statistic};
+use super::{Concordance, Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
 use crate::Result;
-use crate::design::Design;
-use crate::evaluate::{Context, Method};
+use crate::evaluate::Context;
 use crate::null::jonckheere::{Margins, variance};
-use crate::null::{Alternative, PValue};
+use crate::null::PValue;
 use crate::rank::{Ranked, Sample, UnequalTuples};
 
 /// Counts the pairs from two groups in which the later group's value is larger; a tie counts ½.
@@ -15,7 +14,7 @@ pub struct Jonckheere {
     mean: f64,
 }
 
-fn margins(ranked: &Ranked) -> Margins<'_> {
+pub(super) fn margins(ranked: &Ranked) -> Margins<'_> {
     Margins {
         sizes: &ranked.sizes,
         ties: &ranked.ties,
@@ -23,15 +22,12 @@ fn margins(ranked: &Ranked) -> Margins<'_> {
 }
 
 impl Statistic for Jonckheere {
-    fn check(&self, _: &Design, _: Alternative, _: &Method) -> Result<()> {
-        Ok(())
+    fn profile(&self) -> Profile {
+        Profile::new("jonckheere", Layout::Strata).with_saddlepoint()
     }
 
-    fn prepare(
-        &mut self,
-        sample: &Sample,
-        tie_correction: bool,
-    ) -> std::result::Result<Moments, Note> {
+    fn prepare(&mut self, sample: &Sample, preparation: &mut Preparation) -> Prepared {
+        let tie_correction = preparation.tie_correction;
         let (mut n, mut mean, mut tied, mut untied) = (0, 0.0, 0.0, 0.0);
         for stratum in sample.strata() {
             let size = stratum.n();
@@ -47,18 +43,7 @@ impl Statistic for Jonckheere {
             return Err("no block has different values in different groups".into());
         }
         self.mean = mean;
-        let unblocked = if sample.blocks.is_empty() {
-            0
-        } else {
-            sample.free.n()
-        };
-        Ok(Moments {
-            n,
-            mean,
-            variance: if tie_correction { tied } else { untied },
-            note: (unblocked > 0)
-                .then(|| format!("values in no block were left out: {unblocked}").into()),
-        })
+        Ok(Moments::new(n, mean, if tie_correction { tied } else { untied }))
     }
 
     fn value(&mut self, sample: &Sample) -> f64 {
@@ -67,7 +52,8 @@ impl Statistic for Jonckheere {
         self.mean + net as f64 / 2.0
     }
 
-    fn tail(&mut self, sample: &Sample, value: f64, context: &mut Context<'_>) -> Result<PValue> {
+    fn tail(&mut self, sample: &Sample, observed: Observed, context: &mut Context<'_>) -> Result<PValue> {
+        let value = observed.value;
         match sample.strata() {
             [only] => context.jonckheere_tail(&[margins(only)], value),
             strata => {

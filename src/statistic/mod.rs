@@ -1,68 +1,167 @@
 //! The tests: each one's statistic and null moments.
 //!
-//! A new test is one file that implements [`Statistic`] and one line in [`CATALOGUE`].
+//! A new test is one file that implements [`Statistic`] and one entry in [`CATALOGUE`].
 
+mod catalogue;
 mod concordance;
+mod gaur;
+mod hollander;
 mod jonckheere;
+mod kruskal;
+mod layout;
+mod linear;
+mod mixed;
+mod page;
+mod profile;
+mod repeated;
+mod scores;
+mod shan;
+mod sums;
+mod tails;
+mod terpstra_magel;
+mod tuple_correlation;
 
 use std::borrow::Cow;
 
+pub use catalogue::{CATALOGUE, Entry, Options, find};
 pub use concordance::Concordance;
 pub use jonckheere::Jonckheere;
+pub use layout::{Layout, Tidier};
+pub use profile::{Profile, check};
+pub use sums::Preparation;
+pub use tails::SharedTails;
 
+use crate::Result;
 use crate::design::Design;
-use crate::error::{Result, choose};
-use crate::evaluate::{Context, Method};
-use crate::null::{Alternative, PValue};
+use crate::evaluate::{Context, Method, Tested};
+use crate::null::{Alternative, PValue, normal};
 use crate::rank::Sample;
 
 /// What a result says about its feature, such as why it could not be tested.
 pub type Note = Cow<'static, str>;
 
+/// A statistic's moments, or the reason that a feature cannot be tested.
+pub type Prepared = std::result::Result<Moments, Note>;
+
+/// Adds to what a note says.
+pub fn remark(note: &mut Option<Note>, more: impl Into<Note>) {
+    let more = more.into();
+    *note = Some(match note.take() {
+        Some(earlier) => format!("{earlier}; {more}").into(),
+        None => more,
+    });
+}
+
 /// A statistic's null moments, over all rearrangements of one feature.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Moments {
     /// The number of values that the statistic uses.
     pub n: usize,
     /// The null mean.
     pub mean: f64,
-    /// The null variance, which is positive.
+    /// The null variance.
     pub variance: f64,
     /// Anything that the reader of the result should know.
     pub note: Option<Note>,
 }
 
 impl Moments {
-    /// Standardises a value of the statistic.
+    /// Moments with no note.
+    pub fn new(n: usize, mean: f64, variance: f64) -> Self {
+        Self {
+            n,
+            mean,
+            variance,
+            note: None,
+        }
+    }
+
+    /// Standardises a value of the statistic. One that cannot vary is at 0.
     pub fn z(&self, value: f64) -> f64 {
-        (value - self.mean) / self.variance.sqrt()
+        if self.variance == 0.0 {
+            return 0.0;
+        }
+        ((value - self.mean) / self.variance.sqrt()).clamp(f64::MIN, f64::MAX)
+    }
+}
+
+/// The value that a statistic took.
+#[derive(Clone, Copy, Debug)]
+pub struct Observed {
+    /// The value.
+    pub value: f64,
+    /// The same, standardised as the result shows it.
+    pub z: f64,
+    /// Values within this distance equal it but for rounding.
+    pub tolerance: f64,
+}
+
+impl Observed {
+    /// The least value that counts in the upper tail.
+    pub fn at_least(self) -> f64 {
+        self.value - self.tolerance
+    }
+
+    /// The greatest value that counts in the lower tail.
+    pub fn at_most(self) -> f64 {
+        self.value + self.tolerance
     }
 }
 
 /// A test statistic. Each thread has its own copy, so it may keep buffers.
+///
+/// It sees only samples that a [`Tidier`] has fitted to its [`Layout`]. It may work on a shifted
+/// or scaled form of the published statistic, which [`finish`](Self::finish) undoes.
 pub trait Statistic: CloneStatistic + Send + Sync {
-    /// Refuses a design or a request that the test does not fit, naming what would.
-    fn check(&self, design: &Design, alternative: Alternative, method: &Method) -> Result<()>;
+    /// What the test needs and offers.
+    fn profile(&self) -> Profile;
+
+    /// Refuses a design or a method that the test's own options do not fit, naming what would.
+    fn check(&self, _design: &Design, _method: &Method) -> Result<()> {
+        Ok(())
+    }
 
     /// Gives the null moments, or the reason that this feature cannot be tested.
     ///
     /// It may keep anything that rearranging the labels does not change, for [`value`](Self::value).
-    fn prepare(
-        &mut self,
-        sample: &Sample,
-        tie_correction: bool,
-    ) -> std::result::Result<Moments, Note>;
+    fn prepare(&mut self, sample: &Sample, preparation: &mut Preparation) -> Prepared;
 
     /// The statistic of the prepared sample, or of a rearrangement of its labels.
     fn value(&mut self, sample: &Sample) -> f64;
 
-    /// The p-value by the context's method, which is auto, exact or saddlepoint.
-    fn tail(&mut self, sample: &Sample, value: f64, context: &mut Context<'_>) -> Result<PValue>;
+    /// The p-value by the context's method, which is neither asymptotic nor permutation.
+    fn tail(
+        &mut self,
+        sample: &Sample,
+        observed: Observed,
+        context: &mut Context<'_>,
+    ) -> Result<PValue>;
+
+    /// The large-sample p-value.
+    fn asymptotic(&self, observed: Observed, alternative: Alternative) -> PValue {
+        normal::p_value(observed.z, alternative)
+    }
+
+    /// How far rounding can move a value: sums of the same terms in another order must tie.
+    fn tolerance(&self, value: f64, moments: &Moments) -> f64 {
+        1e-13 * value.abs() + 1e-10 * moments.variance.sqrt()
+    }
+
+    /// Appends all that the null distribution depends on besides the name, group sizes and ties.
+    fn describe(&self, _key: &mut Vec<u64>) {}
+
+    /// Whether the null distribution ignores how far apart the values are.
+    fn has_rank_null(&self) -> bool {
+        true
+    }
 
     /// Somers' D, if it follows from the statistic without another count.
     fn somers_d(&self, _value: f64, _moments: &Moments) -> Option<f64> {
         None
     }
+
+    /// Puts a result in the form that is published.
+    fn finish(&mut self, _sample: &Sample, _tested: &mut Tested) {}
 }
 
 /// Clones a boxed [`Statistic`]. Deriving `Clone` is enough to get it.
@@ -75,37 +174,4 @@ impl<T: Statistic + Clone + 'static> CloneStatistic for T {
     fn boxed(&self) -> Box<dyn Statistic> {
         Box::new(self.clone())
     }
-}
-
-/// A test that can be asked for by name.
-#[derive(Clone, Copy, Debug)]
-pub struct Entry {
-    /// The name that results show.
-    pub name: &'static str,
-    /// The abbreviations of the papers.
-    pub aliases: &'static [&'static str],
-    /// Makes the statistic.
-    pub build: fn() -> Box<dyn Statistic>,
-}
-
-/// Every test.
-pub const CATALOGUE: &[Entry] = &[Entry {
-    name: "jonckheere",
-    aliases: &["JT"],
-    build: || Box::new(Jonckheere::default()),
-}];
-
-/// Finds a test by its name or an abbreviation, in any letter case.
-pub fn find(name: &str) -> Result<&'static Entry> {
-    let spelt = |entry: &&Entry| {
-        let mut spellings = entry.aliases.iter().chain([&entry.name]);
-        spellings.any(|spelling| spelling.eq_ignore_ascii_case(name))
-    };
-    CATALOGUE.iter().find(spelt).map_or_else(
-        || {
-            let names: Vec<_> = CATALOGUE.iter().map(|entry| (entry.name, entry)).collect();
-            choose("test", name, &names)
-        },
-        Ok,
-    )
 }

@@ -10,10 +10,20 @@ from .table import Table
 
 @final
 class Test:
-    def __new__(cls, name: str) -> Test: ...
+    def __new__(
+        cls,
+        name: str,
+        *,
+        suffix: str = "",
+        c: int | None = None,
+        weights: Sequence[float] | None = None,
+        scores: Sequence[float] | None = None,
+        inclusive_ties: bool = False,
+    ) -> Test: ...
     @property
     def name(self) -> str: ...
 
+def catalogue() -> list[tuple[str, list[str], str, str]]: ...
 def screen(
     table: Table,
     *,

@@ -6,6 +6,7 @@ from typer import Option
 
 from ranktrend.cli import options as opt
 from ranktrend.cli.messages import progress_bar, say
+from ranktrend.cli.tests import TestNames, tests_from
 from ranktrend.errors import counted
 
 if TYPE_CHECKING:
@@ -34,15 +35,13 @@ def screen(
     samples: opt.SampleSheet = None,
     sample_id: opt.SampleId = None,
     feature_id: opt.FeatureId = None,
-    test: Annotated[
-        list[str] | None,
-        Option(metavar="NAME,...", help="One or more tests. [default: jonckheere]"),
-    ] = None,
+    test: TestNames = None,
     alternative: opt.Alternative = "two-sided",
     method: opt.MethodName = "auto",
     resamples: opt.Resamples = None,
     seed: opt.Seed = None,
     stop_after: opt.StopAfter = None,
+    block_length: opt.BlockLength = None,
     tie_correction: opt.TieCorrection = True,
     adjust: Annotated[
         str, Option(metavar="NAME", help="bh, by, holm, bonferroni, max_t or none.")
@@ -67,12 +66,10 @@ def screen(
     from ranktrend.cli.study import study_from
     from ranktrend.io.write import check_output
 
-    tests = core_tests(
-        [name for names in test or ["jonckheere"] for name in opt.split(names) or []]
-    )
+    tests = core_tests(tests_from(test))
     settings = core_settings(
         alternative=alternative,
-        method=opt.method_from(method, resamples=resamples, seed=seed, stop_after=stop_after),
+        method=opt.method_from(method, resamples=resamples, seed=seed, stop_after=stop_after, block_length=block_length),
         tie_correction=tie_correction,
         confidence_level=confidence_level,
         threads=threads,

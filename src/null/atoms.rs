@@ -1,0 +1,46 @@
+//! A discrete distribution on any values.
+
+use super::wide::Wide;
+use super::{Alternative, MethodUsed, PValue};
+
+/// Values in ascending order, each with the weight of its lower and of its upper tail.
+#[derive(Clone, Debug)]
+pub struct Atoms(Vec<(f64, Wide, Wide)>);
+
+impl Atoms {
+    /// From at least one value with its weight, in any order and with repeats.
+    pub fn new(mut points: Vec<(f64, Wide)>) -> Self {
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let merged = points.chunk_by(|a, b| a.0 == b.0).map(|equal| {
+            let weight = equal.iter().map(|point| point.1).sum();
+            (equal[0].0, weight, weight)
+        });
+        let mut atoms: Vec<(f64, Wide, Wide)> = merged.collect();
+        let last = atoms.len() - 1;
+        for index in 0..last {
+            let (below, above) = (atoms[index].1, atoms[last - index].2);
+            atoms[index + 1].1 += below;
+            atoms[last - index - 1].2 += above;
+        }
+        Self(atoms)
+    }
+
+    /// The exact p-value of a value that lies between `at_least` and `at_most`.
+    pub fn p_value(&self, at_least: f64, at_most: f64, alternative: Alternative) -> PValue {
+        let (atoms, last) = (&self.0, self.0.len() - 1);
+        let upper = || atoms[atoms.partition_point(|atom| atom.0 < at_least).min(last)].2;
+        let lower = || atoms[atoms.partition_point(|atom| atom.0 <= at_most).max(1) - 1].1;
+        PValue {
+            p: alternative.p_value(
+                || (upper() / atoms[0].2).probability(),
+                || (lower() / atoms[last].1).probability(),
+            ),
+            method: MethodUsed::Exact,
+        }
+    }
+
+    /// The memory that it holds.
+    pub fn bytes(&self) -> usize {
+        size_of_val(self.0.as_slice())
+    }
+}

@@ -1,0 +1,51 @@
+//! Null distributions that the features and threads of one call share.
+
+use std::sync::{Arc, Mutex};
+
+use rustc_hash::FxHashMap;
+
+use crate::workers::lock;
+
+/// The most memory that one cache keeps. When it is full, it starts again.
+const MAX_BYTES: usize = 64 << 20;
+
+/// Values that depend on their keys alone, so that forgetting one never changes a result.
+pub struct Cache<V>(Mutex<Contents<V>>);
+
+struct Contents<V> {
+    entries: FxHashMap<Box<[u64]>, Arc<V>>,
+    bytes: usize,
+}
+
+impl<V> Default for Cache<V> {
+    fn default() -> Self {
+        Self(Mutex::new(Contents {
+            entries: FxHashMap::default(),
+            bytes: 0,
+        }))
+    }
+}
+
+impl<V> Cache<V> {
+    /// The value of `key`, if it is kept.
+    pub fn get(&self, key: &[u64]) -> Option<Arc<V>> {
+        lock(&self.0).entries.get(key).cloned()
+    }
+
+    /// Keeps a value that holds `bytes`. If another thread was first, gives that thread's.
+    pub fn insert(&self, key: &[u64], value: V, bytes: usize) -> Arc<V> {
+        self.grow(bytes + size_of_val(key) + size_of::<V>());
+        let entries = &mut lock(&self.0).entries;
+        Arc::clone(entries.entry(key.into()).or_insert_with(|| Arc::new(value)))
+    }
+
+    /// Records that the values hold `bytes` more.
+    pub fn grow(&self, bytes: usize) {
+        let mut contents = lock(&self.0);
+        contents.bytes += bytes;
+        if contents.bytes > MAX_BYTES {
+            contents.entries.clear();
+            contents.bytes = bytes;
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! The cumulants of a linear sum, and from them how far its tail is from the normal.
+
+use super::{LinearSum, Scored, Stratum};
+
+/// The count and total of some scores, and the sums of powers of their deviations.
+#[derive(Clone, Copy, Debug, Default)]
+#[allow(missing_docs)]
+pub struct PowerSums {
+    pub n: f64,
+    pub total: f64,
+    pub squares: f64,
+    pub cubes: f64,
+    pub fourths: f64,
+}
+
+impl PowerSums {
+    /// Sums over classes, of which at least one has members.
+    pub fn of(classes: impl Iterator<Item = Scored> + Clone) -> Self {
+        let mut sums = Self::default();
+        for class in classes.clone() {
+            sums.n += f64::from(class.count);
+            sums.total += f64::from(class.count) * class.score;
+        }
+        let mean = sums.total / sums.n;
+        for class in classes {
+            let deviation = class.score - mean;
+            let square = f64::from(class.count) * deviation * deviation;
+            sums.squares += square;
+            sums.cubes += square * deviation;
+            sums.fourths += square * deviation * deviation;
+        }
+        sums
+    }
+
+    pub(super) fn of_both(stratum: Stratum) -> [Self; 2] {
+        [stratum.values, stratum.groups].map(|side| Self::of(side.iter().copied()))
+    }
+}
+
+/// What decides which approximation suits a sum.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Shape {
+    /// The null variance.
+    pub variance: f64,
+    third: f64,
+    fourth: f64,
+    /// The widest gap between neighbouring values' scores times the narrowest between groups'.
+    jump: f64,
+    /// The samples outside the largest class, on the side that has fewer.
+    pub informative: u32,
+}
+
+fn gaps(side: &[Scored]) -> impl Iterator<Item = f64> {
+    side.windows(2).map(|pair| (pair[1].score - pair[0].score).abs())
+}
+
+fn outside_largest(side: &[Scored]) -> u32 {
+    let counts = || side.iter().map(|class| class.count);
+    counts().sum::<u32>() - counts().max().unwrap_or(0)
+}
+
+impl LinearSum {
+    /// Finds the shape.
+    pub fn shape(&self) -> Shape {
+        let mut shape = Shape::default();
+        let varies = |stratum: &Stratum| stratum.values.len().min(stratum.groups.len()) > 1;
+        for stratum in self.strata().filter(varies) {
+            let [a, b] = PowerSums::of_both(stratum);
+            // The terms that need more samples than there are have numerators of 0.
+            let [n, n1, n2, n3] = [0.0, 1.0, 2.0, 3.0].map(|less| (a.n - less).max(1.0));
+            let both = |term: fn(f64, f64) -> f64| {
+                term(a.squares * a.squares, a.fourths) * term(b.squares * b.squares, b.fourths)
+            };
+            let variance = a.squares * b.squares / n1;
+            let pairs = (n + 3.0) * a.fourths * b.fourths + 3.0 * both(|two, four| two - four);
+            let more = both(|two, four| two - 2.0 * four) * (6.0 + 9.0 / n3) / n2;
+            shape.variance += variance;
+            shape.third += n * a.cubes * b.cubes / (n1 * n2);
+            shape.fourth += (pairs + more) / (n * n1) - 3.0 * variance * variance;
+            let widest = gaps(stratum.values).fold(0.0, f64::max);
+            let narrowest = gaps(stratum.groups).fold(f64::INFINITY, f64::min);
+            shape.jump = shape.jump.max(widest * narrowest);
+            shape.informative +=
+                outside_largest(stratum.values).min(outside_largest(stratum.groups));
+        }
+        shape
+    }
+}
+
+impl Shape {
+    /// Edgeworth's estimate of the relative error of the normal tail beyond `z`, which is not
+    /// negative, if that is also wrong by `shift`.
+    pub fn normal_error(&self, z: f64, shift: f64) -> f64 {
+        let deviation = self.variance.sqrt();
+        let skew = self.third / self.variance / deviation * (z * z - 1.0) / 6.0;
+        let kurtosis = self.fourth / self.variance / self.variance * z * (z * z - 3.0) / 24.0;
+        let hazard = z + 0.8 / (1.0 + z);
+        hazard * (skew.abs() + kurtosis.abs() + self.jump / deviation / 2.0 + shift.abs())
+    }
+}

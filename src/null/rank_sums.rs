@@ -1,0 +1,89 @@
+//! The joint distribution of the groups' rank sums, for statistics that ignore the groups' order.
+
+use rustc_hash::FxHashMap;
+
+use super::counting::{Splits, factorial, multinomial};
+use super::enumeration::count_tables;
+use super::wide::Wide;
+use crate::Result;
+use crate::rank::Ranked;
+use crate::workers::Control;
+
+/// The work of one move from a state to the next, in about nanoseconds.
+const PER_MOVE: f64 = 150.0;
+
+/// The most groups, summed over the states of one step, that are held.
+const MAX_HELD: usize = 10_000_000;
+
+/// A group's size, the room left in it, and twice its centred rank sum so far.
+type Group = (u32, u32, i64);
+
+/// A low estimate of the number of final states, to spare a hopeless start.
+fn fewest_states(ranked: &Ranked, enough: f64) -> f64 {
+    let mut sizes = ranked.sizes.clone();
+    sizes.sort_unstable();
+    let alike = sizes.chunk_by(|a, b| a == b);
+    let symmetry = alike.fold(Wide::ONE, |ways, alike| ways * factorial(alike.len() as u32));
+    let n = ranked.n() as f64;
+    let span = |&size: &u32| Wide::from(f64::from(size) * (n - f64::from(size)) / 2.0 + 1.0);
+    let sums = sizes[..sizes.len() - 1].iter().map(span).fold(Wide::ONE, |all, span| all * span);
+    let tables = count_tables(ranked, enough * symmetry.to_f64()).min(f64::MAX);
+    (sums / symmetry).to_f64().min((Wide::from(tables) / symmetry).to_f64())
+}
+
+/// Each value of `statistic`, a function of the centred rank sums and the sizes, with its weight.
+///
+/// It is `None` if that would take more than about `budget` nanoseconds.
+pub fn distribution(
+    ranked: &Ranked,
+    statistic: impl Fn(&[f64], &[u32]) -> f64,
+    budget: f64,
+    control: &Control,
+) -> Result<Option<Vec<(f64, Wide)>>> {
+    let k = ranked.sizes.len();
+    let per_move = PER_MOVE + 10.0 * k as f64;
+    let mut moves_left = budget / per_move;
+    let most_states = moves_left / (2 * k) as f64;
+    if k as f64 > most_states || fewest_states(ranked, most_states) > most_states {
+        return Ok(None);
+    }
+    let mut blocks: Vec<_> = ranked.ties.all_blocks().collect();
+    // The last block has only one split, so that should be the largest.
+    blocks.sort_by_key(|block| block.size);
+    let mut state: Vec<Group> = ranked.sizes.iter().map(|&size| (size, size, 0)).collect();
+    let mut states = FxHashMap::<Box<[Group]>, Wide>::default();
+    states.insert(state.as_slice().into(), Wide::ONE);
+    let (mut splits, mut room) = (Splits::default(), Vec::new());
+    for block in blocks {
+        let twice_rank = (2.0 * block.midrank()) as i64 - ranked.n() as i64 - 1;
+        for (before, ways) in std::mem::take(&mut states) {
+            control.check()?;
+            room.clear();
+            room.extend(before.iter().map(|group| group.1));
+            splits.restart(block.size, &room);
+            while let Some(counts) = splits.advance() {
+                moves_left -= 1.0;
+                if moves_left < 0.0 || states.len() * k > MAX_HELD {
+                    return Ok(None);
+                }
+                state.clear();
+                state.extend(before.iter().zip(counts).map(|(&(size, room, sum), &count)| {
+                    (size, room - count, sum + twice_rank * i64::from(count))
+                }));
+                // Groups of one size are interchangeable.
+                state.sort_unstable();
+                let ways = ways * multinomial(counts);
+                match states.get_mut(state.as_slice()) {
+                    Some(sum) => *sum += ways,
+                    None => _ = states.insert(state.as_slice().into(), ways),
+                }
+            }
+        }
+    }
+    let sizes: Vec<_> = state.iter().map(|group| group.0).collect();
+    let points = states.into_iter().map(|(state, ways)| {
+        let sums: Vec<_> = state.iter().map(|group| group.2 as f64 / 2.0).collect();
+        (statistic(&sums, &sizes), ways)
+    });
+    Ok(Some(points.collect()))
+}

@@ -1,0 +1,47 @@
+//! The null of a sum whose terms are each as likely to have either sign.
+
+use super::linear::LinearSum;
+use super::{Alternative, MethodUsed, PValue, Probability};
+use crate::Result;
+use crate::workers::Control;
+
+/// The signs of this many terms are listed one by one, however large the terms are.
+const MAX_LISTED: usize = 12;
+
+/// What an exact distribution of more terms may take, in about nanoseconds.
+const BUDGET: f64 = 3e6;
+
+/// The p-value of the sum of `terms`: exact where that is cheap, and otherwise by saddlepoint.
+pub fn p_value(terms: &[i64], alternative: Alternative, control: &Control) -> Result<PValue> {
+    let mut sizes: Vec<_> = terms.iter().map(|term| term.abs()).filter(|&size| size > 0).collect();
+    sizes.sort_unstable();
+    let rises: i64 = terms.iter().filter(|&&term| term > 0).sum();
+    let p = if sizes.len() <= MAX_LISTED {
+        let mut sums = vec![0];
+        for size in sizes {
+            let count = sums.len();
+            sums.extend_from_within(..);
+            for sum in &mut sums[count..] {
+                *sum += size;
+            }
+        }
+        let share = |count: usize| Probability::new(count as f64 / sums.len() as f64);
+        alternative.p_value(
+            || share(sums.iter().filter(|&&sum| sum >= rises).count()),
+            || share(sums.iter().filter(|&&sum| sum <= rises).count()),
+        )
+    } else {
+        let mut sum = LinearSum::default();
+        for size in sizes {
+            sum.push_sign(size as f64);
+        }
+        match sum.exact(BUDGET, control)? {
+            Some(lattice) => lattice.tails().p_value(rises, alternative).p,
+            None => sum.saddlepoint(rises as f64 - sum.mean(), sum.step(), alternative).p,
+        }
+    };
+    Ok(PValue {
+        p,
+        method: MethodUsed::SignFlip,
+    })
+}

@@ -1,0 +1,117 @@
+//! Resampling each subject's series with replacement, singly or in circular blocks.
+
+use rand::Rng;
+use rayon::prelude::*;
+
+use super::{Random, stream};
+use crate::Result;
+use crate::null::{Alternative, MethodUsed, PValue, Probability};
+use crate::rank::{Ranked, Sample};
+use crate::statistic::{Observed, Statistic};
+use crate::workers::Control;
+
+/// The resamples that draw on one random stream.
+const PIECE: u64 = 128;
+
+/// How many consecutive times are drawn together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BlockLength {
+    /// The square root of the number of times, rounded down.
+    Root,
+    /// This many, which is at least 1. One is the IID bootstrap.
+    Fixed(usize),
+}
+
+/// Options for a bootstrap test.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bootstrap {
+    /// How many consecutive times are drawn together.
+    pub block_length: BlockLength,
+    /// The number of resamples.
+    pub n_resamples: u64,
+    /// Every feature uses the same random sequence.
+    pub seed: u64,
+}
+
+impl Bootstrap {
+    /// What is used where no options were given.
+    pub const DEFAULT: Self = Self {
+        block_length: BlockLength::Root,
+        n_resamples: 3000,
+        seed: 0,
+    };
+
+    /// The p-value of a `test` whose value needs nothing from preparing `sample`.
+    ///
+    /// The blocks of `sample` are the subjects, and each has one value at every time.
+    pub fn p_value(
+        self,
+        test: &dyn Statistic,
+        sample: &Sample,
+        observed: Observed,
+        alternative: Alternative,
+        control: &Control,
+    ) -> Result<PValue> {
+        let series: Vec<_> = sample.blocks.iter().map(in_time_order).collect();
+        let copy = || (test.boxed(), sample.clone());
+        let run_piece = |(test, resampled): &mut (Box<dyn Statistic>, Sample), piece: u64| {
+            let (mut random, mut drawn) = (stream(self.seed, piece), Vec::new());
+            let mut hits = [0; 2];
+            for _ in 0..PIECE.min(self.n_resamples - piece * PIECE) {
+                control.check()?;
+                for (subject, series) in resampled.blocks.iter_mut().zip(&series) {
+                    self.draw(series, &mut random, &mut drawn);
+                    rank(&drawn, subject);
+                }
+                let value = test.value(resampled);
+                hits[0] += u64::from(value >= observed.at_least());
+                hits[1] += u64::from(value <= observed.at_most());
+            }
+            Ok(hits)
+        };
+        let pieces = (0..self.n_resamples.div_ceil(PIECE)).into_par_iter();
+        let hits = (pieces.map_init(copy, run_piece))
+            .try_reduce(|| [0; 2], |a, b| Ok([a[0] + b[0], a[1] + b[1]]))?;
+        let [upper, lower] =
+            hits.map(|hits| move || Probability::new((1 + hits) as f64 / (1 + self.n_resamples) as f64));
+        Ok(PValue {
+            p: alternative.p_value(upper, lower),
+            method: MethodUsed::Bootstrap,
+        })
+    }
+
+    /// Joins blocks that start at random times and wrap around, cutting the last one short.
+    fn draw(self, series: &[u32], random: &mut Random, drawn: &mut Vec<u32>) {
+        let n = series.len();
+        let length = match self.block_length {
+            BlockLength::Root => n.isqrt(),
+            BlockLength::Fixed(length) => length,
+        };
+        drawn.clear();
+        while drawn.len() < n {
+            let start = ((u128::from(random.next_u64()) * n as u128) >> 64) as usize;
+            let circle = series[start..].iter().chain(series);
+            drawn.extend(circle.take(length.min(n - drawn.len())));
+        }
+    }
+}
+
+/// For each time, the number of smaller values.
+fn in_time_order(subject: &Ranked) -> Vec<u32> {
+    let mut series = vec![0; subject.n()];
+    for block in subject.ties.all_blocks() {
+        for &time in &subject.labels[block.range()] {
+            series[time as usize] = block.start;
+        }
+    }
+    series
+}
+
+/// Makes `subject` hold `series`.
+fn rank(series: &[u32], subject: &mut Ranked) {
+    subject.labels.sort_unstable_by_key(|&time| series[time as usize]);
+    for (value, &time) in subject.values.iter_mut().zip(&subject.labels) {
+        *value = series[time as usize].into();
+    }
+    subject.ties.find(&subject.values);
+}

@@ -1,0 +1,144 @@
+//! A permutation null with a fixed seed, drawn only as far as the smallest p-value needs.
+
+use std::sync::OnceLock;
+
+use rayon::prelude::*;
+
+use super::permutation::each_rearranged;
+use super::stream;
+use crate::Result;
+use crate::null::cache::Cache;
+use crate::null::{Alternative, MethodUsed, PValue, Probability};
+use crate::rank::Sample;
+use crate::statistic::{Observed, Statistic};
+use crate::workers::Control;
+
+/// Stages with this many samples times resamples are drawn on all threads.
+const PARALLEL_FROM: usize = 1 << 22;
+
+/// Once p is below 1 in this many, it is far from any usual level and a few hits will do.
+const FAR_ODDS: usize = 500;
+const FEW_HITS: usize = 30;
+
+/// How far to resample.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    /// Stop at this many resamples as extreme as the data.
+    hits: usize,
+    /// Stop at this many in all.
+    resamples: usize,
+}
+
+impl Effort {
+    /// For `n` samples. A null that many features are likely to share is worth more work.
+    pub fn new(n: usize, is_common: bool) -> Self {
+        if is_common {
+            Self {
+                hits: ((1 << 19) / n).clamp(500, 2000),
+                resamples: ((1 << 30) / n).clamp(1 << 10, 1 << 20),
+            }
+        } else {
+            Self {
+                hits: (25_000 / n).clamp(FEW_HITS, 600),
+                resamples: ((1 << 25) / n).clamp(1 << 10, 1 << 18),
+            }
+        }
+    }
+
+    fn is_enough(self, hits: usize, resamples: usize) -> bool {
+        hits >= self.hits || (hits >= FEW_HITS && hits * FAR_ODDS <= resamples)
+    }
+}
+
+/// Resampled values of one statistic under one set of margins: a sorted list for each stage.
+pub struct Stages(Vec<OnceLock<Box<[f64]>>>);
+
+fn stage_size(stage: usize) -> usize {
+    64 << (stage / 2).min(8)
+}
+
+/// One question to a shared null.
+pub struct Staged<'a> {
+    /// A statistic that has prepared `sample`.
+    pub test: &'a dyn Statistic,
+    /// The margins to rearrange within.
+    pub sample: &'a Sample,
+    /// All that the null depends on. It also gives the seed, so errors differ among nulls.
+    pub key: &'a [u64],
+    /// How far to go, which must follow from the key.
+    pub effort: Effort,
+    /// Where nulls are kept.
+    pub cache: &'a Cache<Stages>,
+    /// For noticing a cancellation.
+    pub control: &'a Control,
+}
+
+impl Staged<'_> {
+    /// The p-value, and whether the resamples ran out with hardly a hit.
+    ///
+    /// Each tail is one standard error above its estimate: features that share a null share its
+    /// error too, and that must not raise their level.
+    pub fn p_value(&self, observed: Observed, alternative: Alternative) -> Result<(PValue, bool)> {
+        let stages = self.cache.get(self.key).unwrap_or_else(|| {
+            let mut room = self.effort.resamples as isize;
+            let needed = (0..).take_while(|&stage| {
+                room -= stage_size(stage) as isize;
+                room + stage_size(stage) as isize > 0
+            });
+            let stages: Vec<_> = needed.map(|_| OnceLock::new()).collect();
+            let bytes = size_of_val(stages.as_slice());
+            self.cache.insert(self.key, Stages(stages), bytes)
+        });
+        let (mut upper, mut lower, mut resamples, mut hits) = (0, 0, 0, 0);
+        for stage in 0..stages.0.len() {
+            let values = self.values(&stages, stage)?;
+            resamples += values.len();
+            upper += values.len() - values.partition_point(|&value| value < observed.at_least());
+            lower += values.partition_point(|&value| value <= observed.at_most());
+            hits = match alternative {
+                Alternative::Increasing => upper,
+                Alternative::Decreasing => lower,
+                Alternative::TwoSided => upper.min(lower),
+            };
+            if self.effort.is_enough(hits, resamples) {
+                break;
+            }
+        }
+        let (count, all) = (hits as f64, resamples as f64);
+        let error = (count * (1.0 - count / all)).sqrt();
+        let tail = || Probability::new((1.0 + count + error) / (1.0 + all));
+        let p_value = PValue {
+            p: alternative.p_value(tail, tail),
+            method: MethodUsed::Permutation,
+        };
+        Ok((p_value, hits < 3))
+    }
+
+    fn values<'s>(&self, stages: &'s Stages, stage: usize) -> Result<&'s [f64]> {
+        let drawn = |stage: usize| stages.0[stage].get_or_init(|| self.draw(stage));
+        if stages.0[stage].get().is_none() && stage_size(stage) * self.sample.n() >= PARALLEL_FROM {
+            // Threads that need the same stages each start on a different one.
+            let count = rayon::current_num_threads().min(stages.0.len() - stage);
+            let own = rayon::current_thread_index().unwrap_or(0);
+            (0..count).into_par_iter().for_each(|turn| _ = drawn(stage + (own + turn) % count));
+        }
+        let values = drawn(stage);
+        // A cancelled stage is cut short, and must not be used.
+        self.control.check()?;
+        Ok(values)
+    }
+
+    fn draw(&self, stage: usize) -> Box<[f64]> {
+        let mix = |seed: u64, word: &u64| (seed ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29);
+        let mut random = stream(self.key.iter().fold(0, mix), stage as u64);
+        let (mut test, size) = (self.test.boxed(), stage_size(stage));
+        let mut values = Vec::with_capacity(size);
+        let mut sample = self.sample.clone();
+        _ = each_rearranged(&mut sample, size as u64, &mut random, self.control, |sample| {
+            values.push(test.value(sample));
+        });
+        values.sort_unstable_by(f64::total_cmp);
+        self.cache.grow(size_of_val(values.as_slice()));
+        values.into()
+    }
+}

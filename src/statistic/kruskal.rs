@@ -1,0 +1,177 @@
+//! The Kruskal-Wallis test of any difference among the groups.
+
+use super::sums::{GroupSums, scored_groups, scored_values, sum_of};
+use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
+use crate::Result;
+use crate::evaluate::{Context, Tested};
+use crate::null::atoms::Atoms;
+use crate::null::linear::{LinearSum, PowerSums};
+use crate::null::{Alternative, MethodUsed, PValue, Probability, chi_squared, normal, rank_sums};
+use crate::rank::{Ranked, Sample, Ties};
+
+/// χ² needs every group to expect this many values outside the largest tie block.
+const LEAST_EXPECTED: f64 = 20.0;
+
+/// Below this p-value, resampling is too slow a way to correct χ².
+const FAR_TAIL: f64 = 1e-4;
+
+#[derive(Clone, Debug, Default)]
+pub struct Kruskal {
+    ties: Ties,
+    /// The midranks less their mean.
+    ranks: Vec<f64>,
+    /// The sums of their squares and fourth powers.
+    squares: f64,
+    fourths: f64,
+    /// What turns the groups' sum of squares into H.
+    scale: f64,
+    freedom: usize,
+    sums: GroupSums,
+}
+
+/// The sum of squares between groups, from their centred rank sums.
+fn between(sums: impl Iterator<Item = f64>, sizes: &[u32]) -> f64 {
+    let terms = sums.zip(sizes).map(|(sum, &size)| sum * sum / f64::from(size));
+    terms.sum()
+}
+
+/// Box and Andersen's variance of H, given Fisher's k₄ / k₂² of the ranks.
+fn variance(n: f64, sizes: &[u32], kurtosis: f64) -> f64 {
+    let k = sizes.len() as f64;
+    let normal_theory = 2.0 * (k - 1.0) * (n - k) / (n + 1.0);
+    let reciprocals: f64 = sizes.iter().map(|&size| 1.0 / f64::from(size)).sum();
+    let variance = normal_theory + kurtosis * (reciprocals - (k * k + normal_theory) / n);
+    // One outlier among equal groups leaves H no freedom, and the terms then cancel.
+    if variance > 1e-9 * normal_theory { variance } else { 0.0 }
+}
+
+impl Kruskal {
+    fn kurtosis(&self, n: f64) -> f64 {
+        if n < 4.0 {
+            return 0.0;
+        }
+        let relative = n * self.fourths / (self.squares * self.squares);
+        (n - 1.0) * ((n + 1.0) * relative - 3.0 * (n - 1.0)) / ((n - 2.0) * (n - 3.0))
+    }
+
+    /// An estimate of the relative amount by which χ² is too small at `h`, or `None` if the
+    /// groups are too small to tell.
+    fn shortfall(&self, ranked: &Ranked, h: f64) -> Option<f64> {
+        let (n, freedom) = (ranked.n() as f64, self.freedom as f64);
+        let smallest = f64::from(*ranked.sizes.iter().min()?);
+        let largest_tie = ranked.ties.blocks().iter().map(|block| block.size).max();
+        let largest_tie = f64::from(largest_tie.unwrap_or(1));
+        if smallest * (n - largest_tie + 1.0) / n < LEAST_EXPECTED {
+            return None;
+        }
+        let ranks = PowerSums::of(scored_values(&ranked.ties, |rank| rank));
+        let reciprocals: f64 = ranked.sizes.iter().map(|&size| 1.0 / f64::from(size)).sum();
+        let skew_squared = n * ranks.cubes.powi(2) / ranks.squares.powi(3);
+        let reach = h * (h - freedom).max(0.0) * reciprocals / (freedom * (freedom + 2.0));
+        let shape = skew_squared * h / (4.8 * (freedom + 4.0)) + self.kurtosis(n).max(0.0) / 8.0;
+        let jump = largest_tie / (smallest * (1.0 - smallest / n) * self.squares / n).sqrt();
+        Some(reach * shape + (jump * h.sqrt() / 2.0).min(1.0).powf(freedom))
+    }
+
+    /// χ², raised by as much as the tail in the observed direction is heavier than the normal's.
+    fn directional_tail(&mut self, ranked: &Ranked, h: f64) -> PValue {
+        let sums = self.sums.of(ranked, &self.ranks).zip(&ranked.sizes);
+        let means: Vec<_> = sums.map(|(sum, &size)| sum / f64::from(size)).collect();
+        let mut direction = LinearSum::default();
+        direction.push(
+            scored_values(&ranked.ties, |rank| rank),
+            scored_groups(&ranked.sizes, means.iter().copied()),
+        );
+        let centred = h * self.squares / (ranked.n() - 1) as f64;
+        let along = direction.saddlepoint(centred, 0.0, Alternative::Increasing);
+        let excess = along.p.ln() - normal::upper_tail(h.sqrt()).ln();
+        let plain = chi_squared::upper_tail(h, self.freedom);
+        PValue {
+            p: Probability::from_ln(plain.ln() + excess.max(0.0)),
+            ..along
+        }
+    }
+}
+
+impl Statistic for Kruskal {
+    fn profile(&self) -> Profile {
+        Profile {
+            is_directed: false,
+            ..Profile::new("kruskal", Layout::Independent)
+        }
+    }
+
+    fn prepare(&mut self, sample: &Sample, preparation: &mut Preparation) -> Prepared {
+        let (ranked, n) = (&sample.free, sample.free.n() as f64);
+        if self.ties != ranked.ties {
+            self.ties.clone_from(&ranked.ties);
+            self.ranks.clear();
+            let midranks = preparation.midranks(&ranked.ties).iter();
+            (self.ranks).extend(midranks.map(|rank| rank - f64::midpoint(n, 1.0)));
+            self.squares = sum_of(&self.ranks, |rank| rank * rank);
+            self.fourths = sum_of(&self.ranks, |rank| (rank * rank).powi(2));
+        }
+        self.freedom = ranked.sizes.len() - 1;
+        let kurtosis;
+        (self.scale, kurtosis) = if preparation.tie_correction {
+            ((n - 1.0) / self.squares, self.kurtosis(n))
+        } else {
+            (12.0 / (n * (n + 1.0)), -1.2)
+        };
+        let variance = variance(n, &ranked.sizes, kurtosis);
+        Ok(Moments::new(ranked.n(), self.freedom as f64, variance))
+    }
+
+    fn value(&mut self, sample: &Sample) -> f64 {
+        self.scale * between(self.sums.of(&sample.free, &self.ranks), &sample.free.sizes)
+    }
+
+    fn asymptotic(&self, observed: Observed, _: Alternative) -> PValue {
+        PValue {
+            p: chi_squared::upper_tail(observed.value, self.freedom),
+            method: MethodUsed::Asymptotic,
+        }
+    }
+
+    fn tail(
+        &mut self,
+        sample: &Sample,
+        observed: Observed,
+        context: &mut Context<'_>,
+    ) -> Result<PValue> {
+        let (ranked, control) = (&sample.free, context.control);
+        let list = |budget: f64| {
+            let of_sums = |sums: &[f64], sizes: &[u32]| self.scale * between(sums.iter().copied(), sizes);
+            let points = rank_sums::distribution(ranked, of_sums, budget, control)?;
+            Ok(points.map(Atoms::new))
+        };
+        if let Some(exact) = context.listed_tail(self, sample, observed, list)? {
+            return Ok(exact);
+        }
+        let h = observed.value / self.scale * (ranked.n() - 1) as f64 / self.squares;
+        let plain = self.asymptotic(observed, Alternative::Increasing);
+        let allowed = if plain.p.value() > 0.2 { 0.1 } else { 0.03 };
+        match self.shortfall(ranked, h) {
+            Some(shortfall) if shortfall <= allowed => return Ok(plain),
+            Some(_) if plain.p.value() < FAR_TAIL => return Ok(self.directional_tail(ranked, h)),
+            _ => {}
+        }
+        let resampled = context.resampled_tail(self, sample, observed)?;
+        if context.is_out_of_resamples {
+            let beyond = self.directional_tail(ranked, h);
+            if beyond.p.ln() < resampled.p.ln() {
+                context.is_out_of_resamples = false;
+                return Ok(beyond);
+            }
+        }
+        Ok(resampled)
+    }
+
+    fn tolerance(&self, value: f64, _: &Moments) -> f64 {
+        1e-12 * value
+    }
+
+    fn finish(&mut self, _: &Sample, tested: &mut Tested) {
+        tested.z = f64::NAN;
+    }
+}

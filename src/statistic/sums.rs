@@ -1,0 +1,135 @@
+//! Midranks and the sums over them that several statistics need.
+
+use crate::null::linear::Scored;
+use crate::rank::{Ranked, Ties};
+
+/// Sums run in this many independent chains, so that no addition waits for the last.
+const CHAINS: usize = 4;
+
+/// What the tests of one call share while they prepare.
+#[derive(Clone, Debug)]
+pub struct Preparation {
+    /// Whether the moments are conditional on the ties.
+    pub tie_correction: bool,
+    ties: Ties,
+    midranks: Vec<f64>,
+}
+
+impl Preparation {
+    /// Makes one with no memory yet.
+    pub fn new(tie_correction: bool) -> Self {
+        Self {
+            tie_correction,
+            ties: Ties::default(),
+            midranks: Vec::new(),
+        }
+    }
+
+    /// The midrank at each position. Asking again for the same ties is free.
+    pub fn midranks(&mut self, ties: &Ties) -> &[f64] {
+        if self.ties != *ties {
+            self.ties.clone_from(ties);
+            self.midranks.clear();
+            self.midranks.extend((0..ties.n() as u32).map(|below| f64::from(below) + 1.0));
+            for block in ties.blocks() {
+                self.midranks[block.range()].fill(block.midrank());
+            }
+        }
+        &self.midranks
+    }
+}
+
+/// The sum of `term` over `values`.
+pub fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    let (chunks, rest) = values.as_chunks::<{ 2 * CHAINS }>();
+    let mut sums = [0.0; 2 * CHAINS];
+    for chunk in chunks {
+        for (sum, &value) in sums.iter_mut().zip(chunk) {
+            *sum += term(value);
+        }
+    }
+    sums.into_iter()
+        .chain(rest.iter().map(|&value| term(value)))
+        .sum()
+}
+
+/// Reusable storage for each group's sum of scores.
+#[derive(Clone, Debug, Default)]
+pub struct GroupSums(Vec<[f64; CHAINS]>);
+
+impl GroupSums {
+    /// Sums a score per position by group. Scores that are multiples of ¼ add exactly.
+    pub fn of(&mut self, ranked: &Ranked, scores: &[f64]) -> impl Iterator<Item = f64> + '_ {
+        self.0.clear();
+        self.0.resize(ranked.sizes.len(), [0.0; CHAINS]);
+        let sums = self.0.as_mut_slice();
+        let (labels, last_labels) = ranked.labels.as_chunks::<CHAINS>();
+        let (scores, last_scores) = scores.as_chunks::<CHAINS>();
+        for (labels, scores) in labels.iter().zip(scores) {
+            for chain in 0..CHAINS {
+                sums[labels[chain] as usize][chain] += scores[chain];
+            }
+        }
+        for (&label, score) in last_labels.iter().zip(last_scores) {
+            sums[label as usize][0] += score;
+        }
+        self.0.iter().map(|chains| chains.iter().sum())
+    }
+}
+
+/// Each tie block with the `score` of its midrank.
+pub fn scored_values(
+    ties: &Ties,
+    score: impl Fn(f64) -> f64 + Clone,
+) -> impl Iterator<Item = Scored> + Clone {
+    ties.all_blocks().map(move |block| Scored {
+        score: score(block.midrank()),
+        count: block.size,
+    })
+}
+
+/// Each group with its score.
+pub fn scored_groups(
+    sizes: &[u32],
+    scores: impl Iterator<Item = f64> + Clone,
+) -> impl Iterator<Item = Scored> + Clone {
+    scores
+        .zip(sizes)
+        .map(|(score, &count)| Scored { score, count })
+}
+
+/// For each group, the number of values in earlier groups minus that in later ones.
+pub fn group_balances(sizes: &[u32]) -> impl Iterator<Item = f64> + Clone {
+    let n = f64::from(sizes.iter().sum::<u32>());
+    sizes.iter().scan(0.0, move |earlier, &size| {
+        *earlier += f64::from(size);
+        Some(2.0 * *earlier - f64::from(size) - n)
+    })
+}
+
+/// One side of a sum over pairs whose terms change sign when the pair is reversed.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Antisymmetric {
+    /// Σ a(p, q)² over ordered pairs.
+    pub squares: f64,
+    /// Σ a(p, q) a(p, r) over ordered triples.
+    pub products: f64,
+}
+
+impl Antisymmetric {
+    /// The side whose terms are the signs of differences among values with these ties.
+    pub fn of_signs(ties: &Ties) -> Self {
+        let unequal = ties.unequal_tuples();
+        Self {
+            squares: unequal.pairs,
+            products: unequal.triples / 3.0,
+        }
+    }
+
+    /// Mantel's variance of Σ a(p, q) b(p, q) over unordered pairs of `n` items matched at random.
+    pub fn variance_with(self, other: Self, n: usize) -> f64 {
+        let n = n as f64;
+        (self.squares * other.squares / 2.0 + self.products * other.products / (n - 2.0).max(1.0))
+            / (n * (n - 1.0))
+    }
+}

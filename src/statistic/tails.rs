@@ -1,0 +1,222 @@
+//! The exact and automatic tails of the tests other than Jonckheere's.
+//!
+//! Every choice here follows from the feature alone, never from what a cache happens to hold.
+
+use std::sync::Arc;
+
+use super::{Moments, Observed, Statistic};
+use crate::evaluate::{Context, Method};
+use crate::null::atoms::Atoms;
+use crate::null::cache::Cache;
+use crate::null::lattice::LatticeTails;
+use crate::null::linear::{LinearSum, Shape};
+use crate::null::{PValue, enumeration, normal};
+use crate::rank::Sample;
+use crate::resample::{Effort, Staged, Stages};
+use crate::{Result, refuse};
+
+/// The most work for an exact distribution, in about nanoseconds: when it is asked for, when many
+/// features are likely to share it, and otherwise.
+const ASKED_BUDGET: f64 = 1e10;
+const COMMON_BUDGET: f64 = 2e7;
+const OWN_BUDGET: f64 = 1e6;
+
+/// A linear part stands in for its statistic from this many samples, with this many outside the
+/// largest class, and this share of the variance.
+const PROJECTED_FROM: usize = 50;
+const LEAST_INFORMATIVE: u32 = 12;
+const LEAST_SHARE: f64 = 0.92;
+
+/// The null distributions of one call.
+#[derive(Default)]
+pub struct SharedTails {
+    lattices: Cache<Option<LatticeTails>>,
+    atoms: Cache<Option<Atoms>>,
+    resampled: Cache<Stages>,
+}
+
+/// The part of a statistic that is linear in scores of the values and of the groups.
+#[derive(Clone, Copy)]
+pub(super) struct Projection<'a> {
+    /// The linear part.
+    pub sum: &'a LinearSum,
+    /// The moments of the whole statistic, conditional on the ties.
+    pub conditional: &'a Moments,
+    /// The spacing of the statistic's values, or 0 if that is too fine to matter.
+    pub step: f64,
+}
+
+/// Whether the null is one that other features are likely to have too.
+fn is_common(test: &dyn Statistic, sample: &Sample) -> bool {
+    test.has_rank_null() && sample.parts().all(|part| !part.ties.any())
+}
+
+impl Context<'_> {
+    /// Sets the key to all that the null distribution depends on.
+    fn identify(&mut self, test: &dyn Statistic, sample: &Sample) {
+        let (key, name) = (&mut self.key, test.profile().name);
+        key.clear();
+        key.extend(name.bytes().map(u64::from));
+        key.extend([u64::MAX, sample.blocks.len() as u64]);
+        for part in sample.parts() {
+            let ties = part.ties.blocks();
+            key.push((part.sizes.len() as u64) << 32 | ties.len() as u64);
+            key.extend(part.sizes.iter().copied().map(u64::from));
+            key.extend(ties.iter().map(|tie| u64::from(tie.start) << 32 | u64::from(tie.size)));
+        }
+        test.describe(key);
+    }
+
+    /// Finds an exact distribution in `cache`, or makes it if it is within the budget.
+    fn within_budget<V>(
+        &mut self,
+        (test, sample): (&dyn Statistic, &Sample),
+        cache: &Cache<Option<V>>,
+        make: impl FnOnce(f64) -> Result<Option<V>>,
+        bytes: fn(&V) -> usize,
+    ) -> Result<Arc<Option<V>>> {
+        self.identify(test, sample);
+        if let Some(kept) = cache.get(&self.key) {
+            return Ok(kept);
+        }
+        let made = make(match self.settings.method {
+            Method::Exact => ASKED_BUDGET,
+            _ if is_common(test, sample) => COMMON_BUDGET,
+            _ => OWN_BUDGET,
+        })?;
+        let bytes = made.as_ref().map_or(0, bytes);
+        Ok(cache.insert(&self.key, made, bytes))
+    }
+
+    /// The exact p-value from the distribution that `list` makes within a budget, if it can.
+    ///
+    /// If it cannot and the method is exact, that is an error.
+    pub(super) fn listed_tail(
+        &mut self,
+        test: &dyn Statistic,
+        sample: &Sample,
+        observed: Observed,
+        list: impl FnOnce(f64) -> Result<Option<Atoms>>,
+    ) -> Result<Option<PValue>> {
+        let profile = test.profile();
+        let alternative = profile.tail_for(self.settings.alternative);
+        match &*self.within_budget((test, sample), &self.shared.atoms, list, Atoms::bytes)? {
+            None if self.settings.method == Method::Exact => refuse!(
+                "`method=exact` is past its limit of about ten seconds for {} on these {} samples; \
+                 use `method=auto` or `method=permutation`",
+                profile.name,
+                sample.n()
+            ),
+            atoms => Ok(atoms
+                .as_ref()
+                .map(|atoms| atoms.p_value(observed.at_least(), observed.at_most(), alternative))),
+        }
+    }
+
+    /// The same from every rearrangement.
+    pub(super) fn enumerated_tail(
+        &mut self,
+        test: &dyn Statistic,
+        sample: &Sample,
+        observed: Observed,
+    ) -> Result<Option<PValue>> {
+        let (mut copy, control) = (None, self.control);
+        let value = |sample: &Sample| copy.get_or_insert_with(|| test.boxed()).value(sample);
+        let list = |budget| enumeration::distribution(sample, value, budget, control);
+        self.listed_tail(test, sample, observed, list)
+    }
+
+    /// The p-value from random rearrangements with a fixed seed.
+    pub(super) fn resampled_tail(
+        &mut self,
+        test: &dyn Statistic,
+        sample: &Sample,
+        observed: Observed,
+    ) -> Result<PValue> {
+        self.identify(test, sample);
+        let staged = Staged {
+            test,
+            sample,
+            key: &self.key,
+            effort: Effort::new(sample.parts().map(|part| part.ties.n()).sum(), is_common(test, sample)),
+            cache: &self.shared.resampled,
+            control: self.control,
+        };
+        let alternative = test.profile().tail_for(self.settings.alternative);
+        let p_value;
+        (p_value, self.is_out_of_resamples) = staged.p_value(observed, alternative)?;
+        Ok(p_value)
+    }
+
+    /// The p-value from all rearrangements if they are few, and otherwise from random ones.
+    pub(super) fn rearranged_tail(
+        &mut self,
+        test: &dyn Statistic,
+        sample: &Sample,
+        observed: Observed,
+    ) -> Result<PValue> {
+        match self.enumerated_tail(test, sample, observed)? {
+            Some(exact) => Ok(exact),
+            None => self.resampled_tail(test, sample, observed),
+        }
+    }
+
+    /// The p-value of a statistic that rises with `sum`, whose observed value is `total`.
+    pub(super) fn linear_tail(
+        &mut self,
+        test: &dyn Statistic,
+        sample: &Sample,
+        observed: Observed,
+        sum: &LinearSum,
+        total: f64,
+    ) -> Result<PValue> {
+        let (alternative, control) = (self.settings.alternative, self.control);
+        if self.settings.method == Method::Saddlepoint {
+            return Ok(sum.saddlepoint(total - sum.mean(), sum.step(), alternative));
+        }
+        let make = |budget| Ok(sum.exact(budget, control)?.map(|lattice| lattice.tails()));
+        let lattices = &self.shared.lattices;
+        if let Some(tails) = &*self.within_budget((test, sample), lattices, make, LatticeTails::bytes)? {
+            return Ok(tails.p_value(total as i64, alternative));
+        } else if let Some(exact) = self.enumerated_tail(test, sample, observed)? {
+            return Ok(exact);
+        }
+        let (shape, centred) = (sum.shape(), total - sum.mean());
+        let normal = self.normal_if_close(&shape, centred / shape.variance.sqrt(), observed);
+        Ok(normal.unwrap_or_else(|| sum.saddlepoint(centred, sum.step(), alternative)))
+    }
+
+    /// The p-value of a statistic whose linear part can stand in for it in large samples.
+    pub(super) fn nearly_linear_tail(
+        &mut self,
+        test: &dyn Statistic,
+        sample: &Sample,
+        observed: Observed,
+        Projection { sum, conditional, step }: Projection<'_>,
+    ) -> Result<PValue> {
+        if let Some(exact) = self.enumerated_tail(test, sample, observed)? {
+            return Ok(exact);
+        }
+        let shape = sum.shape();
+        if sample.n() < PROJECTED_FROM
+            || shape.informative < LEAST_INFORMATIVE
+            || shape.variance < LEAST_SHARE * conditional.variance
+        {
+            return self.resampled_tail(test, sample, observed);
+        }
+        let z = conditional.z(observed.value);
+        let normal = self.normal_if_close(&shape, z, observed);
+        let alternative = self.settings.alternative;
+        Ok(normal.unwrap_or_else(|| sum.saddlepoint(z * shape.variance.sqrt(), step, alternative)))
+    }
+
+    /// The normal tail of the z that the result shows, if that is close to the true tail at `z`.
+    fn normal_if_close(&self, shape: &Shape, z: f64, observed: Observed) -> Option<PValue> {
+        let alternative = self.settings.alternative;
+        let strength = alternative.strength(z).max(0.0);
+        // Below z = 1.2 even a one-sided p is above 0.1.
+        let allowed = if strength < 1.2 { 0.1 } else { 0.02 };
+        (shape.normal_error(strength, z - observed.z) <= allowed)
+            .then(|| normal::p_value(observed.z, alternative))
+    }
+}

@@ -1,0 +1,257 @@
+//! Terpstra and Magel's count of the increasing tuples with one value from each group.
+
+use super::profile::limit_groups;
+use super::tuple_correlation::count_tuples;
+use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
+use crate::Result;
+use crate::design::Design;
+use crate::evaluate::{Context, Method, Tested};
+use crate::null::PValue;
+use crate::null::counting::factorial;
+use crate::null::jonckheere::Margins;
+use crate::null::weight::Weight;
+use crate::null::wide::Wide;
+use crate::rank::{Ranked, Sample, Ties};
+
+/// The variance takes time that grows with the cube of the groups.
+const MAX_GROUPS: usize = 1000;
+
+/// Counts below this, and their squares, fit a float.
+const PLAIN_BELOW: f64 = 1e140;
+
+/// With groups this large, and this small a ratio of deviation to mean, the standardised null
+/// distribution hardly changes with the sizes.
+const STEADY_FROM_SIZE: u32 = 20;
+const STEADY_BELOW_RATIO: f64 = 0.35;
+
+/// Ties are light if k² Σ (t / n)³ is under this. They then take a few percent off the variance.
+const LIGHT_TIES: f64 = 0.4;
+
+#[derive(Clone, Debug, Default)]
+pub struct TerpstraMagel {
+    /// Whether tied values count in full, not by their chance of being in order.
+    is_inclusive: bool,
+    sizes: Vec<u32>,
+    /// The mean and variance, where the count needs them; it is then in standard deviations.
+    wide: Option<(Wide, Wide)>,
+    untied: Moments,
+    chains: Vec<f64>,
+    tied: Vec<u32>,
+    stand_in: Option<Box<(Self, Sample)>>,
+}
+
+impl TerpstraMagel {
+    pub fn new(is_inclusive: bool) -> Self {
+        Self {
+            is_inclusive,
+            ..Self::default()
+        }
+    }
+
+    fn find_moments(&mut self, sizes: &[u32]) {
+        sizes.clone_into(&mut self.sizes);
+        let (tuples, orders) = (count_tuples(sizes), factorial(sizes.len() as u32));
+        let (mean, square) = (tuples / orders, mean_square(sizes));
+        let variance = square * Wide::from(1.0 - (mean * mean / square).to_f64());
+        let is_plain = tuples.to_f64().max(orders.to_f64()) < PLAIN_BELOW;
+        self.wide = (!is_plain).then_some((mean, variance));
+        let n = sizes.iter().sum::<u32>() as usize;
+        self.untied = if is_plain {
+            Moments::new(n, mean.to_f64(), variance.to_f64())
+        } else {
+            Moments::new(n, (mean / root(variance)).to_f64(), 1.0)
+        };
+    }
+
+    fn wide_count(&mut self, ranked: &Ranked) -> Wide {
+        count(ranked, self.is_inclusive, &mut Vec::new(), &mut self.tied)
+    }
+
+    /// The null's standard deviation over its mean.
+    fn ratio(&self) -> f64 {
+        self.untied.variance.sqrt() / self.untied.mean
+    }
+
+    /// The permutation p-value among untied values in groups of rounded sizes.
+    ///
+    /// Features whose missing values or light ties differ then share one null distribution.
+    fn borrowed_tail(&mut self, observed: Observed, context: &mut Context<'_>) -> Result<PValue> {
+        let sizes: Vec<_> = self.sizes.iter().map(|&size| rounded(size)).collect();
+        let (relative, ratio) = (observed.value / self.untied.mean, self.ratio());
+        let (test, sample) = &mut **self.stand_in.get_or_insert_default();
+        if test.sizes != sizes {
+            test.find_moments(&sizes);
+            sample.free.values = (0..test.untied.n).map(|rank| rank as f64).collect();
+            (sample.free.ties, sample.free.sizes) = (Ties::none(test.untied.n), sizes);
+        }
+        // The cube root is nearly symmetric, so it carries over best.
+        let matched = 1.0 + (relative.cbrt() - 1.0) * test.ratio() / ratio;
+        let value = matched.max(0.0).powi(3) * test.untied.mean;
+        let tolerance = test.tolerance(value, &test.untied);
+        let matched = Observed {
+            value,
+            tolerance,
+            ..observed
+        };
+        context.resampled_tail(test, sample, matched)
+    }
+}
+
+/// The nearest size with three significant bits, for all but small groups.
+fn rounded(size: u32) -> u32 {
+    let step = if size < 32 { 1 } else { 1 << (size.ilog2() - 2) };
+    (size + step / 2) / step * step
+}
+
+fn root(square: Wide) -> Wide {
+    Wide::from_ln(square.ln() / 2.0)
+}
+
+/// One pass in value order. `chains[j]` counts the increasing tuples over the first j groups.
+fn count<W: Weight>(
+    ranked: &Ranked,
+    is_inclusive: bool,
+    chains: &mut Vec<W>,
+    tied: &mut Vec<u32>,
+) -> W {
+    let k = ranked.sizes.len();
+    chains.clear();
+    chains.resize(k + 1, W::from(0.0));
+    tied.resize(k, 0);
+    let (chains, tied) = (chains.as_mut_slice(), tied.as_mut_slice());
+    chains[0] = W::from(1.0);
+    let extend = |chains: &mut [W], labels: &[u32]| {
+        for &label in labels {
+            let shorter = chains[label as usize];
+            chains[label as usize + 1] += shorter;
+        }
+    };
+    let mut done = 0;
+    for block in ranked.ties.blocks() {
+        extend(chains, &ranked.labels[done..block.range().start]);
+        done = block.range().end;
+        for &label in &ranked.labels[block.range()] {
+            tied[label as usize] += 1;
+        }
+        // Longest first, so that each chain grows from counts that were made before this block.
+        for end in (1..=k).rev() {
+            let (mut ways, mut run) = (W::from(1.0), 1.0);
+            for start in (0..end).rev().take_while(|&start| tied[start] > 0) {
+                ways = ways * W::from(f64::from(tied[start]) / run);
+                run += f64::from(!is_inclusive);
+                let grown = chains[start] * ways;
+                chains[end] += grown;
+            }
+            tied[end - 1] = 0;
+        }
+    }
+    extend(chains, &ranked.labels[done..]);
+    chains[k]
+}
+
+/// The mean of the squared count without ties, summed over the groups in which two tuples agree.
+///
+/// If they agree in i groups, both increase with probability Π C(2m, m) / (2k − i)!, where m runs
+/// over the lengths of the gaps between those groups.
+fn mean_square(sizes: &[u32]) -> Wide {
+    let k = sizes.len();
+    // `ways[g][i]`: the tuples agree in i of the first g groups, the last of them included.
+    let mut ways = vec![vec![Wide::ONE]];
+    for end in 1..=k + 1 {
+        let mut row = vec![Wide::ZERO; end + 1];
+        let mut gap = Wide::ONE;
+        for (length, start) in (1_u32..).zip((0..end).rev()) {
+            for (sum, &before) in row[1..].iter_mut().zip(&ways[start]) {
+                *sum += before * gap;
+            }
+            if start == 0 || sizes[start - 1] == 1 {
+                break;
+            }
+            let interleavings = 4.0 - 2.0 / f64::from(length);
+            gap = gap * Wide::from(f64::from(sizes[start - 1] - 1) * interleavings);
+        }
+        ways.push(row);
+    }
+    // The last row also counts an imaginary group after the real ones.
+    let terms = (0..=k).map(|agree| ways[k + 1][agree + 1] / factorial((2 * k - agree) as u32));
+    count_tuples(sizes) * terms.sum()
+}
+
+impl Statistic for TerpstraMagel {
+    fn profile(&self) -> Profile {
+        if self.is_inclusive {
+            Profile::without_moments("terpstra_magel with inclusive ties")
+        } else {
+            Profile::new("terpstra_magel", Layout::Independent)
+        }
+    }
+
+    fn check(&self, design: &Design, _: &Method) -> Result<()> {
+        limit_groups("terpstra_magel", design, MAX_GROUPS)
+    }
+
+    fn prepare(&mut self, sample: &Sample, _: &mut Preparation) -> Prepared {
+        if self.sizes != sample.free.sizes {
+            self.find_moments(&sample.free.sizes);
+        }
+        Ok(self.untied.clone())
+    }
+
+    fn value(&mut self, sample: &Sample) -> f64 {
+        let ranked = &sample.free;
+        match self.wide {
+            None => count(ranked, self.is_inclusive, &mut self.chains, &mut self.tied),
+            Some((_, variance)) => (self.wide_count(ranked) / root(variance)).to_f64().min(f64::MAX),
+        }
+    }
+
+    fn tail(
+        &mut self,
+        sample: &Sample,
+        observed: Observed,
+        context: &mut Context<'_>,
+    ) -> Result<PValue> {
+        let Ranked { sizes, ties, .. } = &sample.free;
+        let is_average = !(self.is_inclusive && ties.any());
+        if is_average && sizes.len() == 2 {
+            return context.jonckheere_tail(&[Margins { sizes, ties }], observed.value);
+        }
+        if let Some(exact) = context.enumerated_tail(self, sample, observed)? {
+            return Ok(exact);
+        }
+        let is_steady = is_average
+            && self.ratio() < STEADY_BELOW_RATIO
+            && sizes.iter().all(|&size| size >= STEADY_FROM_SIZE);
+        let cube = |size: u32| (f64::from(size) / ties.n() as f64).powi(3);
+        let heaviness: f64 = ties.blocks().iter().map(|block| cube(block.size)).sum();
+        if is_steady && heaviness * (sizes.len() as f64).powi(2) < LIGHT_TIES {
+            return self.borrowed_tail(observed, context);
+        }
+        let own = context.resampled_tail(self, sample, observed)?;
+        if !(is_steady && context.is_out_of_resamples) {
+            return Ok(own);
+        }
+        // Averaging over ties only narrows the distribution, so the untied tail errs high.
+        let borrowed = self.borrowed_tail(observed, context)?;
+        context.is_out_of_resamples |= own.p.ln() < borrowed.p.ln();
+        Ok(PValue {
+            p: own.p.min(borrowed.p),
+            ..own
+        })
+    }
+
+    /// No term is negative, and typical counts can be far below the standard deviation.
+    fn tolerance(&self, value: f64, _: &Moments) -> f64 {
+        1e-12 * value
+    }
+
+    fn finish(&mut self, sample: &Sample, tested: &mut Tested) {
+        if let Some((mean, variance)) = self.wide {
+            let count = self.wide_count(&sample.free);
+            tested.show(count.to_f64(), mean.to_f64(), variance.to_f64());
+        }
+        if self.is_inclusive && sample.free.ties.any() {
+            tested.hide_moments();
+        }
+    }
+}

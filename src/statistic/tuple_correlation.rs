@@ -1,0 +1,201 @@
+//! Rank correlations summed over every tuple with one value from each group: FTM and KTP.
+//!
+//! Both are weighted sums of 2 U(i, j) / (nᵢ nⱼ) − 1, times a multiple of the number of tuples.
+
+use super::profile::limit_groups;
+use super::sums::{Antisymmetric, scored_groups, scored_values};
+use super::tails::Projection;
+use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
+use crate::Result;
+use crate::design::Design;
+use crate::evaluate::{Context, Method, Tested};
+use crate::null::PValue;
+use crate::null::linear::LinearSum;
+use crate::null::wide::Wide;
+use crate::rank::{Sample, Ties};
+
+/// The work grows with the samples times the groups.
+const MAX_GROUPS: usize = 10_000;
+
+/// The earlier groups that one pass counts for.
+const LANES: usize = 4;
+
+/// The correlation within a tuple.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Correlation {
+    #[default]
+    Kendall,
+    Spearman,
+}
+
+impl Correlation {
+    fn weight(self, earlier: usize, later: usize) -> f64 {
+        match self {
+            Self::Kendall => 1.0,
+            Self::Spearman => (later - earlier) as f64,
+        }
+    }
+
+    /// The sum of the weights among `k` groups.
+    fn total_weight(self, k: f64) -> f64 {
+        match self {
+            Self::Kendall => k * (k - 1.0) / 2.0,
+            Self::Spearman => k * (k * k - 1.0) / 6.0,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Group {
+    /// For each lane's group, the pairs in which it comes before this one.
+    after: [u64; LANES],
+    /// 1 in this group's own lane.
+    own: [u64; LANES],
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct TupleCorrelation {
+    correlation: Correlation,
+    sizes: Vec<u32>,
+    /// The sum of each group's signed weights with the others, over its size.
+    scores: Vec<f64>,
+    group_side: Antisymmetric,
+    conditional: Moments,
+    /// The position that each swaps with when every tie block is reversed; empty without ties.
+    mirror: Vec<u32>,
+    groups: Vec<Group>,
+    projection: LinearSum,
+}
+
+impl TupleCorrelation {
+    pub fn new(correlation: Correlation) -> Self {
+        Self {
+            correlation,
+            ..Self::default()
+        }
+    }
+
+    fn weigh_groups(&mut self, sizes: &[u32]) {
+        sizes.clone_into(&mut self.sizes);
+        self.scores.clear();
+        self.scores.resize(sizes.len(), 0.0);
+        let size = |group: usize| f64::from(sizes[group]);
+        let mut squares = 0.0;
+        for later in 0..sizes.len() {
+            for earlier in 0..later {
+                let weight = self.correlation.weight(earlier, later);
+                squares += 2.0 * weight * weight / (size(earlier) * size(later));
+                self.scores[later] += weight;
+                self.scores[earlier] -= weight;
+            }
+        }
+        let mut products = -squares;
+        for (group, score) in self.scores.iter_mut().enumerate() {
+            products += *score * *score / size(group);
+            *score /= size(group);
+        }
+        self.group_side = Antisymmetric { squares, products };
+    }
+}
+
+fn count_pairs(groups: &mut [Group], labels: impl Iterator<Item = u32>) {
+    let mut seen = [0; LANES];
+    for label in labels {
+        let group = &mut groups[label as usize];
+        for (lane, seen) in seen.iter_mut().enumerate() {
+            group.after[lane] += *seen;
+            *seen += group.own[lane];
+        }
+    }
+}
+
+impl Statistic for TupleCorrelation {
+    fn profile(&self) -> Profile {
+        let name = match self.correlation {
+            Correlation::Kendall => "ferdhiana",
+            Correlation::Spearman => "ktp",
+        };
+        Profile::new(name, Layout::Independent)
+    }
+
+    fn check(&self, design: &Design, _: &Method) -> Result<()> {
+        limit_groups(self.profile().name, design, MAX_GROUPS)
+    }
+
+    fn prepare(&mut self, sample: &Sample, preparation: &mut Preparation) -> Prepared {
+        let (ranked, n) = (&sample.free, sample.free.n());
+        if self.sizes != ranked.sizes {
+            self.weigh_groups(&ranked.sizes);
+        }
+        self.mirror.clear();
+        if ranked.ties.any() {
+            let midranks = (2..).zip(preparation.midranks(&ranked.ties));
+            (self.mirror).extend(midranks.map(|(place, rank)| (2.0 * rank) as u32 - place));
+        }
+        let moments = |ties: &Ties| {
+            let variance = Antisymmetric::of_signs(ties).variance_with(self.group_side, n);
+            Moments::new(n, 0.0, variance)
+        };
+        self.conditional = moments(&ranked.ties);
+        Ok(if preparation.tie_correction {
+            self.conditional.clone()
+        } else {
+            moments(&Ties::none(n))
+        })
+    }
+
+    fn value(&mut self, sample: &Sample) -> f64 {
+        let (labels, k) = (&sample.free.labels, self.sizes.len());
+        let mut total = 0.0;
+        for first in (0..k - 1).step_by(LANES) {
+            self.groups.clear();
+            self.groups.resize(k, Group::default());
+            for (lane, group) in self.groups[first..].iter_mut().take(LANES).enumerate() {
+                group.own[lane] = 1;
+            }
+            count_pairs(&mut self.groups, labels.iter().copied());
+            // A tied pair is in order in just one of the two passes, which gives it its half.
+            let mirrored = self.mirror.iter().map(|&place| labels[place as usize]);
+            count_pairs(&mut self.groups, mirrored);
+            let per_pass = if self.mirror.is_empty() { 2.0 } else { 1.0 };
+            for later in first + 1..k {
+                for (earlier, count) in (first..later).zip(self.groups[later].after) {
+                    let pairs = f64::from(self.sizes[earlier]) * f64::from(self.sizes[later]);
+                    let net = per_pass * count as f64 - pairs;
+                    total += self.correlation.weight(earlier, later) * net / pairs;
+                }
+            }
+        }
+        total
+    }
+
+    fn tail(
+        &mut self,
+        sample: &Sample,
+        observed: Observed,
+        context: &mut Context<'_>,
+    ) -> Result<PValue> {
+        let (ranked, n) = (&sample.free, sample.free.n() as f64);
+        self.projection.clear();
+        self.projection.push(
+            scored_values(&ranked.ties, |rank| 2.0 * rank / n),
+            scored_groups(&ranked.sizes, self.scores.iter().copied()),
+        );
+        let projection = Projection { sum: &self.projection, conditional: &self.conditional, step: 0.0 };
+        context.nearly_linear_tail(self, sample, observed, projection)
+    }
+
+    fn finish(&mut self, _: &Sample, tested: &mut Tested) {
+        let weight = self.correlation.total_weight(self.sizes.len() as f64);
+        let unit = count_tuples(&self.sizes) / Wide::from(weight);
+        let size = (Wide::from(tested.statistic.abs()) * unit).to_f64();
+        let variance = (Wide::from(tested.moments.variance) * unit * unit).to_f64();
+        tested.show(size.copysign(tested.statistic), 0.0, variance);
+    }
+}
+
+/// The number of tuples with one value from each group.
+pub fn count_tuples(sizes: &[u32]) -> Wide {
+    let times = |product, &size| product * Wide::from(f64::from(size));
+    sizes.iter().fold(Wide::ONE, times)
+}
