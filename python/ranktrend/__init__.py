@@ -10,15 +10,21 @@ from ranktrend._core import __version__ as __version__
 
 # Names load on first use, so that the command line starts without NumPy and Polars.
 _HOMES = {
+    "Bootstrap": "_methods",
+    "Cuzick": "_tests",
+    "Gaur": "_tests",
+    "HollanderJonckheere": "_tests",
     "InputError": "errors",
     "InputTypeError": "errors",
     "MissingExtraError": "errors",
     "OutputError": "errors",
+    "PageJonckheere": "_tests",
     "Permutation": "_methods",
     "RanktrendError": "errors",
     "RanktrendWarning": "errors",
     "ReadOptions": "io.options",
     "ScanResult": "_scan.result",
+    "TerpstraMagel": "_tests",
     "TestResult": "_trend_test",
     "backends": "_settings",
     "scan": "_scan.api",
@@ -32,12 +38,18 @@ if TYPE_CHECKING:
     from ranktrend import datasets as datasets
     from ranktrend import errors as errors
     from ranktrend import limits as limits
+    from ranktrend._methods import Bootstrap as Bootstrap
     from ranktrend._methods import Permutation as Permutation
     from ranktrend._scan.api import scan as scan
     from ranktrend._scan.dense import z_matrix as z_matrix
     from ranktrend._scan.result import ScanResult as ScanResult
     from ranktrend._screen import screen as screen
     from ranktrend._settings import backends as backends
+    from ranktrend._tests import Cuzick as Cuzick
+    from ranktrend._tests import Gaur as Gaur
+    from ranktrend._tests import HollanderJonckheere as HollanderJonckheere
+    from ranktrend._tests import PageJonckheere as PageJonckheere
+    from ranktrend._tests import TerpstraMagel as TerpstraMagel
     from ranktrend._trend_test import TestResult as TestResult
     from ranktrend._trend_test import trend_test as trend_test
     from ranktrend.errors import InputError as InputError

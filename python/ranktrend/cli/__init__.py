@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ranktrend import __version__
-from ranktrend.cli import scan, screen
+from ranktrend.cli import scan, screen, tests
 from ranktrend.cli.messages import say, show_warning
 from ranktrend.errors import RanktrendError, RanktrendWarning
 
@@ -25,6 +25,7 @@ app = typer.Typer(
 app.command()(screen.screen)
 app.command()(scan.scan)
 app.command()(screen.demo)
+app.command()(tests.tests)
 
 
 def _show_version(wanted: bool) -> None:

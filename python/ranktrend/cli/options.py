@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ranktrend._methods import Permutation
+from ranktrend._methods import Bootstrap, Permutation
 from ranktrend.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,15 +44,25 @@ FeatureId = Annotated[
 Alternative = Annotated[str, Option(metavar="NAME", help="two-sided, increasing or decreasing.")]
 MethodName = Annotated[
     str,
-    Option("--method", metavar="NAME", help="auto, asymptotic, exact, saddlepoint or permutation."),
+    Option(
+        "--method",
+        metavar="NAME",
+        help="auto, asymptotic, exact, saddlepoint or permutation; "
+        "for repeated measures also sign_flip or bootstrap.",
+    ),
 ]
 Resamples = Annotated[
-    int | None, Option(metavar="N", help="The number of random resamples. [default: 9999]")
+    int | None,
+    Option(metavar="N", help="The number of random resamples. [default: 9999; bootstrap 3000]"),
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="Makes random resamples repeatable.")]
 StopAfter = Annotated[
     int | None,
     Option(metavar="N", help="Stop permuting a feature once N resamples are as extreme as it."),
+]
+BlockLength = Annotated[
+    str | None,
+    Option(metavar="N", help="The times that the bootstrap draws together. [default: sqrt]"),
 ]
 TieCorrection = Annotated[bool, Option(help="Make the null moments conditional on the ties.")]
 ConfidenceLevel = Annotated[
@@ -126,15 +136,25 @@ def given(**options: object) -> dict[str, Any]:
 
 
 def method_from(
-    name: str, *, resamples: int | None, seed: int | None, stop_after: int | None
+    name: str,
+    *,
+    resamples: int | None,
+    seed: int | None,
+    stop_after: int | None,
+    block_length: str | None = None,
 ) -> Any:
     """Put a method's name together with its options."""
-    options = given(n_resamples=resamples, seed=seed, stop_after=stop_after)
-    if name == "permutation":
-        return Permutation(**options)
-    if options:
-        raise InputError(f"`{next(iter(options))}=` needs `method=permutation`, not {name!r}")
-    return name
+    length = int(block_length) if block_length and block_length.isdecimal() else block_length
+    options = given(n_resamples=resamples, seed=seed, stop_after=stop_after, block_length=length)
+    owners = {"stop_after": ["permutation"], "block_length": ["bootstrap"]}
+    for option in options:
+        if name not in (methods := owners.get(option, ["permutation", "bootstrap"])):
+            raise InputError(
+                f"`{option}=` needs `method={'` or `method='.join(methods)}`, not {name!r}"
+            )
+    if name == "bootstrap":
+        return Bootstrap(**options)
+    return Permutation(**options) if name == "permutation" else name
 
 
 def read_options_from(
