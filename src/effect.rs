@@ -44,7 +44,10 @@ impl Confidence {
     /// A jackknife interval on Fisher's z scale, which keeps it within −1 and 1.
     pub fn interval(self, sample: &Sample, concordance: &mut Concordance) -> (f64, f64) {
         let strata = sample.strata();
-        let total: Pairs = sample.parts().map(|part| Pairs::of(part, concordance)).sum();
+        let total: Pairs = sample
+            .parts()
+            .map(|part| Pairs::of(part, concordance))
+            .sum();
         let effect = total.ratio();
         let replicated = strata
             .iter()

@@ -8,7 +8,9 @@ use crate::null::jonckheere::{Margins, SharedNulls, Tails};
 use crate::null::{Alternative, MethodUsed, PValue};
 use crate::rank::Sample;
 use crate::resample::{Bootstrap, Permutation};
-use crate::statistic::{Concordance, Moments, Note, Observed, Preparation, SharedTails, Statistic, Tidier, remark};
+use crate::statistic::{
+    Concordance, Moments, Note, Observed, Preparation, SharedTails, Statistic, Tidier, remark,
+};
 use crate::workers::Control;
 
 /// How to find a p-value.
@@ -59,7 +61,11 @@ impl FromStr for Method {
             Self::SignFlip,
             Self::Bootstrap(Bootstrap::DEFAULT),
         ];
-        choose("method", name, &choices.map(|method| (method.name(), method)))
+        choose(
+            "method",
+            name,
+            &choices.map(|method| (method.name(), method)),
+        )
     }
 }
 
@@ -116,10 +122,18 @@ impl Tested {
     pub fn show(&mut self, statistic: f64, mean: f64, variance: f64) {
         let numbers = [statistic, mean, variance];
         if numbers.iter().any(|number| number.is_infinite()) {
-            remark(&mut self.moments.note, "numbers beyond 1e308 are left empty");
+            remark(
+                &mut self.moments.note,
+                "numbers beyond 1e308 are left empty",
+            );
         }
-        [self.statistic, self.moments.mean, self.moments.variance] =
-            numbers.map(|number| if number.is_infinite() { f64::NAN } else { number });
+        [self.statistic, self.moments.mean, self.moments.variance] = numbers.map(|number| {
+            if number.is_infinite() {
+                f64::NAN
+            } else {
+                number
+            }
+        });
     }
 
     /// Leaves out moments that do not hold for this feature, and the z made from them.
@@ -193,11 +207,11 @@ impl<'a> Context<'a> {
         let mut effect = None;
         let mut tidier = std::mem::take(&mut self.tidier);
         for test in tests {
-            let tidied = match flaw {
+            let fitted = match flaw {
                 Some(reason) => Err(reason.into()),
                 None => tidier.tidy(sample, test.profile().layout),
             };
-            let prepared = tidied.and_then(|(sample, note)| {
+            let prepared = fitted.and_then(|(sample, note)| {
                 let mut moments = test.prepare(sample, &mut self.preparation)?;
                 if let Some(note) = note {
                     remark(&mut moments.note, note);
@@ -239,7 +253,10 @@ impl<'a> Context<'a> {
         };
         let p_value = self.p_value(test, sample, observed)?;
         if std::mem::take(&mut self.is_out_of_resamples) {
-            remark(&mut moments.note, "p is at the limit of resampling, and may be smaller");
+            remark(
+                &mut moments.note,
+                "p is at the limit of resampling, and may be smaller",
+            );
         }
         let mut tested = Tested {
             statistic: value,

@@ -123,13 +123,7 @@ fn adjust(
                         *z = moments.z(results.statistic[row]);
                     }
                 }
-                let family_wise = max_t(
-                    family,
-                    test.as_ref(),
-&z,
-                    permutation,
-                    control,
-                )?;
+                let family_wise = max_t(family, test.as_ref(), &z, permutation, control)?;
                 // The two are estimated apart, and an adjustment must never lower a p-value.
                 for (p, family_wise) in p.iter_mut().zip(family_wise) {
                     *p = p.max(family_wise);

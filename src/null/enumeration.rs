@@ -85,7 +85,10 @@ pub fn distribution(
             }
             continue;
         };
-        let part = sample.blocks.get_mut(level.part).unwrap_or(&mut sample.free);
+        let part = sample
+            .blocks
+            .get_mut(level.part)
+            .unwrap_or(&mut sample.free);
         let mut next = level.positions.start;
         for (label, &count) in (0..).zip(counts) {
             part.labels[next..next + count as usize].fill(label);
@@ -97,7 +100,9 @@ pub fn distribution(
         };
         let Some(next) = later.first_mut() else {
             control.check()?;
-            *weights.entry(value(&sample).to_bits()).or_insert(Wide::ZERO) += ways;
+            *weights
+                .entry(value(&sample).to_bits())
+                .or_insert(Wide::ZERO) += ways;
             continue;
         };
         if next.part == level.part {
@@ -109,6 +114,8 @@ pub fn distribution(
         next.ways = ways;
         depth += 1;
     }
-    let points = weights.into_iter().map(|(bits, ways)| (f64::from_bits(bits), ways));
+    let points = weights
+        .into_iter()
+        .map(|(bits, ways)| (f64::from_bits(bits), ways));
     Ok(Some(Atoms::new(points.collect())))
 }

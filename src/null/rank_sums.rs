@@ -23,12 +23,19 @@ fn fewest_states(ranked: &Ranked, enough: f64) -> f64 {
     let mut sizes = ranked.sizes.clone();
     sizes.sort_unstable();
     let alike = sizes.chunk_by(|a, b| a == b);
-    let symmetry = alike.fold(Wide::ONE, |ways, alike| ways * factorial(alike.len() as u32));
+    let symmetry = alike.fold(Wide::ONE, |ways, alike| {
+        ways * factorial(alike.len() as u32)
+    });
     let n = ranked.n() as f64;
     let span = |&size: &u32| Wide::from(f64::from(size) * (n - f64::from(size)) / 2.0 + 1.0);
-    let sums = sizes[..sizes.len() - 1].iter().map(span).fold(Wide::ONE, |all, span| all * span);
+    let sums = sizes[..sizes.len() - 1]
+        .iter()
+        .map(span)
+        .fold(Wide::ONE, |all, span| all * span);
     let tables = count_tables(ranked, enough * symmetry.to_f64()).min(f64::MAX);
-    (sums / symmetry).to_f64().min((Wide::from(tables) / symmetry).to_f64())
+    (sums / symmetry)
+        .to_f64()
+        .min((Wide::from(tables) / symmetry).to_f64())
 }
 
 /// Each value of `statistic`, a function of the centred rank sums and the sizes, with its weight.
@@ -67,9 +74,14 @@ pub fn distribution(
                     return Ok(None);
                 }
                 state.clear();
-                state.extend(before.iter().zip(counts).map(|(&(size, room, sum), &count)| {
-                    (size, room - count, sum + twice_rank * i64::from(count))
-                }));
+                state.extend(
+                    before
+                        .iter()
+                        .zip(counts)
+                        .map(|(&(size, room, sum), &count)| {
+                            (size, room - count, sum + twice_rank * i64::from(count))
+                        }),
+                );
                 // Groups of one size are interchangeable.
                 state.sort_unstable();
                 let ways = ways * multinomial(counts);

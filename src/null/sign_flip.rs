@@ -13,7 +13,11 @@ const BUDGET: f64 = 3e6;
 
 /// The p-value of the sum of `terms`: exact where that is cheap, and otherwise by saddlepoint.
 pub fn p_value(terms: &[i64], alternative: Alternative, control: &Control) -> Result<PValue> {
-    let mut sizes: Vec<_> = terms.iter().map(|term| term.abs()).filter(|&size| size > 0).collect();
+    let mut sizes: Vec<_> = terms
+        .iter()
+        .map(|term| term.abs())
+        .filter(|&size| size > 0)
+        .collect();
     sizes.sort_unstable();
     let rises: i64 = terms.iter().filter(|&&term| term > 0).sum();
     let p = if sizes.len() <= MAX_LISTED {
@@ -37,7 +41,10 @@ pub fn p_value(terms: &[i64], alternative: Alternative, control: &Control) -> Re
         }
         match sum.exact(BUDGET, control)? {
             Some(lattice) => lattice.tails().p_value(rises, alternative).p,
-            None => sum.saddlepoint(rises as f64 - sum.mean(), sum.step(), alternative).p,
+            None => {
+                sum.saddlepoint(rises as f64 - sum.mean(), sum.step(), alternative)
+                    .p
+            }
         }
     };
     Ok(PValue {

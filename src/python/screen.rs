@@ -46,14 +46,24 @@ impl Test {
     }
 }
 
-type Listing = (&'static str, &'static [&'static str], &'static str, &'static str);
+type Listing = (
+    &'static str,
+    &'static [&'static str],
+    &'static str,
+    &'static str,
+);
 
 /// Each test's name, abbreviations, design and purpose.
 #[pyfunction]
 fn catalogue() -> PyResult<Vec<Listing>> {
     let listing = |entry: &Entry| {
         let layout = (entry.build)(&Options::default())?.profile().layout;
-        Ok((entry.name, entry.aliases, layout.description(), entry.purpose))
+        Ok((
+            entry.name,
+            entry.aliases,
+            layout.description(),
+            entry.purpose,
+        ))
     };
     CATALOGUE.iter().map(listing).collect()
 }

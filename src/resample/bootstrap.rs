@@ -72,8 +72,9 @@ impl Bootstrap {
         let pieces = (0..self.n_resamples.div_ceil(PIECE)).into_par_iter();
         let hits = (pieces.map_init(copy, run_piece))
             .try_reduce(|| [0; 2], |a, b| Ok([a[0] + b[0], a[1] + b[1]]))?;
-        let [upper, lower] =
-            hits.map(|hits| move || Probability::new((1 + hits) as f64 / (1 + self.n_resamples) as f64));
+        let [upper, lower] = hits.map(|hits| {
+            move || Probability::new((1 + hits) as f64 / (1 + self.n_resamples) as f64)
+        });
         Ok(PValue {
             p: alternative.p_value(upper, lower),
             method: MethodUsed::Bootstrap,
@@ -109,7 +110,9 @@ fn in_time_order(subject: &Ranked) -> Vec<u32> {
 
 /// Makes `subject` hold `series`.
 fn rank(series: &[u32], subject: &mut Ranked) {
-    subject.labels.sort_unstable_by_key(|&time| series[time as usize]);
+    subject
+        .labels
+        .sort_unstable_by_key(|&time| series[time as usize]);
     for (value, &time) in subject.values.iter_mut().zip(&subject.labels) {
         *value = series[time as usize].into();
     }

@@ -119,7 +119,8 @@ pub(super) fn each_rearranged(
     for part in sample.parts_mut() {
         part.labels.clear();
         for (label, &size) in (0..).zip(&part.sizes) {
-            part.labels.extend(std::iter::repeat_n(label, size as usize));
+            part.labels
+                .extend(std::iter::repeat_n(label, size as usize));
         }
     }
     for _ in 0..count {

@@ -120,7 +120,9 @@ impl Staged<'_> {
             // Threads that need the same stages each start on a different one.
             let count = rayon::current_num_threads().min(stages.0.len() - stage);
             let own = rayon::current_thread_index().unwrap_or(0);
-            (0..count).into_par_iter().for_each(|turn| _ = drawn(stage + (own + turn) % count));
+            (0..count)
+                .into_par_iter()
+                .for_each(|turn| _ = drawn(stage + (own + turn) % count));
         }
         let values = drawn(stage);
         // A cancelled stage is cut short, and must not be used.
@@ -129,14 +131,24 @@ impl Staged<'_> {
     }
 
     fn draw(&self, stage: usize) -> Box<[f64]> {
-        let mix = |seed: u64, word: &u64| (seed ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29);
+        let mix = |seed: u64, word: &u64| {
+            (seed ^ word)
+                .wrapping_mul(0x9e37_79b9_7f4a_7c15)
+                .rotate_left(29)
+        };
         let mut random = stream(self.key.iter().fold(0, mix), stage as u64);
         let (mut test, size) = (self.test.boxed(), stage_size(stage));
         let mut values = Vec::with_capacity(size);
         let mut sample = self.sample.clone();
-        _ = each_rearranged(&mut sample, size as u64, &mut random, self.control, |sample| {
-            values.push(test.value(sample));
-        });
+        _ = each_rearranged(
+            &mut sample,
+            size as u64,
+            &mut random,
+            self.control,
+            |sample| {
+                values.push(test.value(sample));
+            },
+        );
         values.sort_unstable_by(f64::total_cmp);
         self.cache.grow(size_of_val(values.as_slice()));
         values.into()

@@ -3,8 +3,8 @@
 use super::{Concordance, Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
 use crate::Result;
 use crate::evaluate::Context;
-use crate::null::jonckheere::{Margins, variance};
 use crate::null::PValue;
+use crate::null::jonckheere::{Margins, variance};
 use crate::rank::{Ranked, Sample, UnequalTuples};
 
 /// Counts the pairs from two groups in which the later group's value is larger; a tie counts ½.
@@ -43,7 +43,11 @@ impl Statistic for Jonckheere {
             return Err("no block has different values in different groups".into());
         }
         self.mean = mean;
-        Ok(Moments::new(n, mean, if tie_correction { tied } else { untied }))
+        Ok(Moments::new(
+            n,
+            mean,
+            if tie_correction { tied } else { untied },
+        ))
     }
 
     fn value(&mut self, sample: &Sample) -> f64 {
@@ -52,7 +56,12 @@ impl Statistic for Jonckheere {
         self.mean + net as f64 / 2.0
     }
 
-    fn tail(&mut self, sample: &Sample, observed: Observed, context: &mut Context<'_>) -> Result<PValue> {
+    fn tail(
+        &mut self,
+        sample: &Sample,
+        observed: Observed,
+        context: &mut Context<'_>,
+    ) -> Result<PValue> {
         let value = observed.value;
         match sample.strata() {
             [only] => context.jonckheere_tail(&[margins(only)], value),

@@ -31,7 +31,9 @@ pub struct Kruskal {
 
 /// The sum of squares between groups, from their centred rank sums.
 fn between(sums: impl Iterator<Item = f64>, sizes: &[u32]) -> f64 {
-    let terms = sums.zip(sizes).map(|(sum, &size)| sum * sum / f64::from(size));
+    let terms = sums
+        .zip(sizes)
+        .map(|(sum, &size)| sum * sum / f64::from(size));
     terms.sum()
 }
 
@@ -42,7 +44,11 @@ fn variance(n: f64, sizes: &[u32], kurtosis: f64) -> f64 {
     let reciprocals: f64 = sizes.iter().map(|&size| 1.0 / f64::from(size)).sum();
     let variance = normal_theory + kurtosis * (reciprocals - (k * k + normal_theory) / n);
     // One outlier among equal groups leaves H no freedom, and the terms then cancel.
-    if variance > 1e-9 * normal_theory { variance } else { 0.0 }
+    if variance > 1e-9 * normal_theory {
+        variance
+    } else {
+        0.0
+    }
 }
 
 impl Kruskal {
@@ -141,7 +147,8 @@ impl Statistic for Kruskal {
     ) -> Result<PValue> {
         let (ranked, control) = (&sample.free, context.control);
         let list = |budget: f64| {
-            let of_sums = |sums: &[f64], sizes: &[u32]| self.scale * between(sums.iter().copied(), sizes);
+            let of_sums =
+                |sums: &[f64], sizes: &[u32]| self.scale * between(sums.iter().copied(), sizes);
             let points = rank_sums::distribution(ranked, of_sums, budget, control)?;
             Ok(points.map(Atoms::new))
         };

@@ -153,7 +153,9 @@ impl Statistic for Linear {
 
     fn value(&mut self, sample: &Sample) -> f64 {
         let sums = self.sums.of(&sample.free, &self.scores);
-        sums.zip(&self.weights).map(|(sum, weight)| sum * weight).sum()
+        sums.zip(&self.weights)
+            .map(|(sum, weight)| sum * weight)
+            .sum()
     }
 
     fn tail(
@@ -171,7 +173,9 @@ impl Statistic for Linear {
             scored_values(&ranked.ties, |rank| 4.0 * chosen.at(rank, n)),
             scored_groups(&ranked.sizes, self.weights.iter().map(scaled)),
         );
-        let sum = whole.map_or(4.0 * observed.value, |by| (4.0 * by * observed.value).round());
+        let sum = whole.map_or(4.0 * observed.value, |by| {
+            (4.0 * by * observed.value).round()
+        });
         context.linear_tail(self, sample, observed, &self.null, sum)
     }
 
@@ -184,7 +188,8 @@ impl Statistic for Linear {
         let (sizes, moments) = (&sample.free.sizes, &mut tested.moments);
         let shift = if let Weights::PairDistance = self.weighting {
             let terms = group_balances(sizes).zip(sizes).zip(&self.weights);
-            let distances = terms.map(|((balance, &size), place)| balance * f64::from(size) * place);
+            let distances =
+                terms.map(|((balance, &size), place)| balance * f64::from(size) * place);
             distances.sum::<f64>() / 2.0 - moments.mean
         } else {
             self.first_weight * self.spread.0

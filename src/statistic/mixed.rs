@@ -114,7 +114,11 @@ impl<B: BlockPart> Statistic for Mixed<B> {
         let variance = self.variance(blocks.variance, margins(free).variance());
         let conditional = Moments::new(sample.n(), 0.0, variance);
         let step = f64::from(self.combine == Combine::Sum);
-        let projection = Projection { sum: &self.projection, conditional: &conditional, step };
+        let projection = Projection {
+            sum: &self.projection,
+            conditional: &conditional,
+            step,
+        };
         context.nearly_linear_tail(self, sample, observed, projection)
     }
 

@@ -60,7 +60,9 @@ impl Statistic for Page {
         let ranks = self.ranks.chunks(sample.blocks[0].n());
         let blocks = sample.blocks.iter().zip(ranks).map(|(block, ranks)| {
             let terms = block.labels.iter().zip(ranks);
-            terms.map(|(&label, rank)| f64::from(label + 1) * rank).sum::<f64>()
+            terms
+                .map(|(&label, rank)| f64::from(label + 1) * rank)
+                .sum::<f64>()
         });
         blocks.sum()
     }

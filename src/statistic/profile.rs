@@ -72,9 +72,7 @@ pub fn check(test: &dyn Statistic, design: &Design, settings: &Settings) -> Resu
     let method = settings.method.name();
     if !methods.contains(&method) {
         let owner = match method {
-            "sign_flip" | "bootstrap" => {
-                ", which is for repeated_jonckheere and repeated_modified"
-            }
+            "sign_flip" | "bootstrap" => ", which is for repeated_jonckheere and repeated_modified",
             _ => "",
         };
         refuse!(

@@ -59,7 +59,13 @@ impl Repeated {
 
 impl Statistic for Repeated {
     fn profile(&self) -> Profile {
-        let methods = &["auto", "sign_flip", "bootstrap", "asymptotic", "permutation"][..];
+        let methods = &[
+            "auto",
+            "sign_flip",
+            "bootstrap",
+            "asymptotic",
+            "permutation",
+        ][..];
         let (name, methods) = match (self.named, self.is_weighted) {
             (Some((name, _)), _) => (name, &["auto", "bootstrap"][..]),
             (None, false) => ("repeated_jonckheere", methods),
@@ -95,7 +101,11 @@ impl Statistic for Repeated {
     }
 
     fn prepare(&mut self, sample: &Sample, _: &mut Preparation) -> Prepared {
-        if sample.blocks.iter().all(|block| block.ties.n_distinct() == 1) {
+        if sample
+            .blocks
+            .iter()
+            .all(|block| block.ties.n_distinct() == 1)
+        {
             return Err("no complete block has different values".into());
         }
         self.trends.clear();

@@ -35,7 +35,10 @@ struct Side {
 
 impl Side {
     fn new(n: f64, classes: impl Iterator<Item = Class> + Clone) -> Self {
-        let total: f64 = classes.clone().map(|class| class.count * class.absolute).sum();
+        let total: f64 = classes
+            .clone()
+            .map(|class| class.count * class.absolute)
+            .sum();
         let mut side = Self {
             mean: total / n,
             ..Self::default()
@@ -55,11 +58,13 @@ impl Side {
     }
 
     fn of_groups(n: f64, sizes: &[u32]) -> Self {
-        let classes = group_balances(sizes).zip(sizes).map(|(signed, &size)| Class {
-            count: size.into(),
-            signed,
-            absolute: n - f64::from(size),
-        });
+        let classes = group_balances(sizes)
+            .zip(sizes)
+            .map(|(signed, &size)| Class {
+                count: size.into(),
+                signed,
+                absolute: n - f64::from(size),
+            });
         Self::new(n, classes)
     }
 
@@ -70,7 +75,10 @@ impl Side {
 }
 
 fn rank_class(block: TieBlock, n: f64) -> Class {
-    let (count, signed) = (f64::from(block.size), block.midrank() - f64::midpoint(n, 1.0));
+    let (count, signed) = (
+        f64::from(block.size),
+        block.midrank() - f64::midpoint(n, 1.0),
+    );
     Class {
         count,
         signed,
@@ -86,10 +94,15 @@ fn moments(size: usize, ranks: Side, groups: Side) -> Moments {
         + ranks.absolute * groups.absolute / (others * others);
     let mut variance = linear / (4.0 * (n - 1.0));
     if size > 3 {
-        let residuals = ranks.residual(n, 2.0 * n * ranks.signed) * groups.residual(n, n * groups.mean);
+        let residuals =
+            ranks.residual(n, 2.0 * n * ranks.signed) * groups.residual(n, n * groups.mean);
         variance += residuals / (8.0 * n * (n - 3.0));
     }
-    Moments::new(size, n * ranks.mean * groups.mean / (4.0 * (n - 1.0)), variance)
+    Moments::new(
+        size,
+        n * ranks.mean * groups.mean / (4.0 * (n - 1.0)),
+        variance,
+    )
 }
 
 #[derive(Clone, Debug, Default)]
@@ -161,9 +174,16 @@ impl Statistic for Shan {
             }
         });
         self.projection.clear();
-        (self.projection).push(values, scored_groups(&ranked.sizes, group_balances(&ranked.sizes)));
+        (self.projection).push(
+            values,
+            scored_groups(&ranked.sizes, group_balances(&ranked.sizes)),
+        );
         let conditional = moments(ranked.n(), self.ranks, self.groups);
-        let projection = Projection { sum: &self.projection, conditional: &conditional, step: 0.0 };
+        let projection = Projection {
+            sum: &self.projection,
+            conditional: &conditional,
+            step: 0.0,
+        };
         context.nearly_linear_tail(self, sample, observed, projection)
     }
 }

@@ -30,7 +30,8 @@ impl Preparation {
         if self.ties != *ties {
             self.ties.clone_from(ties);
             self.midranks.clear();
-            self.midranks.extend((0..ties.n() as u32).map(|below| f64::from(below) + 1.0));
+            self.midranks
+                .extend((0..ties.n() as u32).map(|below| f64::from(below) + 1.0));
             for block in ties.blocks() {
                 self.midranks[block.range()].fill(block.midrank());
             }

@@ -62,7 +62,10 @@ impl Context<'_> {
             let ties = part.ties.blocks();
             key.push((part.sizes.len() as u64) << 32 | ties.len() as u64);
             key.extend(part.sizes.iter().copied().map(u64::from));
-            key.extend(ties.iter().map(|tie| u64::from(tie.start) << 32 | u64::from(tie.size)));
+            key.extend(
+                ties.iter()
+                    .map(|tie| u64::from(tie.start) << 32 | u64::from(tie.size)),
+            );
         }
         test.describe(key);
     }
@@ -79,13 +82,13 @@ impl Context<'_> {
         if let Some(kept) = cache.get(&self.key) {
             return Ok(kept);
         }
-        let made = make(match self.settings.method {
+        let found = make(match self.settings.method {
             Method::Exact => ASKED_BUDGET,
             _ if is_common(test, sample) => COMMON_BUDGET,
             _ => OWN_BUDGET,
         })?;
-        let bytes = made.as_ref().map_or(0, bytes);
-        Ok(cache.insert(&self.key, made, bytes))
+        let bytes = found.as_ref().map_or(0, bytes);
+        Ok(cache.insert(&self.key, found, bytes))
     }
 
     /// The exact p-value from the distribution that `list` makes within a budget, if it can.
@@ -138,7 +141,10 @@ impl Context<'_> {
             test,
             sample,
             key: &self.key,
-            effort: Effort::new(sample.parts().map(|part| part.ties.n()).sum(), is_common(test, sample)),
+            effort: Effort::new(
+                sample.parts().map(|part| part.ties.n()).sum(),
+                is_common(test, sample),
+            ),
             cache: &self.shared.resampled,
             control: self.control,
         };
@@ -176,7 +182,9 @@ impl Context<'_> {
         }
         let make = |budget| Ok(sum.exact(budget, control)?.map(|lattice| lattice.tails()));
         let lattices = &self.shared.lattices;
-        if let Some(tails) = &*self.within_budget((test, sample), lattices, make, LatticeTails::bytes)? {
+        if let Some(tails) =
+            &*self.within_budget((test, sample), lattices, make, LatticeTails::bytes)?
+        {
             return Ok(tails.p_value(total as i64, alternative));
         } else if let Some(exact) = self.enumerated_tail(test, sample, observed)? {
             return Ok(exact);
@@ -192,7 +200,11 @@ impl Context<'_> {
         test: &dyn Statistic,
         sample: &Sample,
         observed: Observed,
-        Projection { sum, conditional, step }: Projection<'_>,
+        Projection {
+            sum,
+            conditional,
+            step,
+        }: Projection<'_>,
     ) -> Result<PValue> {
         if let Some(exact) = self.enumerated_tail(test, sample, observed)? {
             return Ok(exact);

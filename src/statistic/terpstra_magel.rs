@@ -99,7 +99,11 @@ impl TerpstraMagel {
 
 /// The nearest size with three significant bits, for all but small groups.
 fn rounded(size: u32) -> u32 {
-    let step = if size < 32 { 1 } else { 1 << (size.ilog2() - 2) };
+    let step = if size < 32 {
+        1
+    } else {
+        1 << (size.ilog2() - 2)
+    };
     (size + step / 2) / step * step
 }
 
@@ -201,7 +205,9 @@ impl Statistic for TerpstraMagel {
         let ranked = &sample.free;
         match self.wide {
             None => count(ranked, self.is_inclusive, &mut self.chains, &mut self.tied),
-            Some((_, variance)) => (self.wide_count(ranked) / root(variance)).to_f64().min(f64::MAX),
+            Some((_, variance)) => (self.wide_count(ranked) / root(variance))
+                .to_f64()
+                .min(f64::MAX),
         }
     }
 

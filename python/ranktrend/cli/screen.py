@@ -6,7 +6,7 @@ from typer import Option
 
 from ranktrend.cli import options as opt
 from ranktrend.cli.messages import progress_bar, say
-from ranktrend.cli.tests import TestNames, tests_from
+from ranktrend.cli.tests import TestNames, split_tests
 from ranktrend.errors import counted
 
 if TYPE_CHECKING:
@@ -66,10 +66,12 @@ def screen(
     from ranktrend.cli.study import study_from
     from ranktrend.io.write import check_output
 
-    tests = core_tests(tests_from(test))
+    tests = core_tests(split_tests(test))
     settings = core_settings(
         alternative=alternative,
-        method=opt.method_from(method, resamples=resamples, seed=seed, stop_after=stop_after, block_length=block_length),
+        method=opt.method_from(
+            method, resamples=resamples, seed=seed, stop_after=stop_after, block_length=block_length
+        ),
         tie_correction=tie_correction,
         confidence_level=confidence_level,
         threads=threads,

@@ -25,10 +25,10 @@ For blocks, pass --block; in a mixed design, leave it empty in the independent r
 For repeated measures, --block is the subject and --group is the time."""
 
 
-def tests_from(given: list[str] | None) -> list[str]:
+def split_tests(given: list[str] | None) -> list[str]:
     """Split each --test at its commas, except those within a list of numbers.
 
-    >>> tests_from(["JT, cuzick:scores=0,5,25,gaur:c=3", "page"])
+    >>> split_tests(["JT, cuzick:scores=0,5,25,gaur:c=3", "page"])
     ['JT', 'cuzick:scores=0,5,25', 'gaur:c=3', 'page']
     """
     names = (re.split(r",(?!\s*[-+.\d])", each) for each in given or ["jonckheere"])

@@ -38,7 +38,9 @@ impl Side {
         Self {
             least,
             step,
-            scores: scores().map(|score| (score - least) / step as i64).collect(),
+            scores: scores()
+                .map(|score| (score - least) / step as i64)
+                .collect(),
             counts: classes.iter().map(|class| class.count).collect(),
         }
     }
@@ -50,7 +52,9 @@ impl Side {
     /// The sum of all samples' scores, in steps.
     fn total(&self) -> i64 {
         let classes = self.scores.iter().zip(&self.counts);
-        classes.map(|(score, &count)| score * i64::from(count)).sum()
+        classes
+            .map(|(score, &count)| score * i64::from(count))
+            .sum()
     }
 }
 
@@ -63,7 +67,9 @@ struct Plan {
 impl Plan {
     fn new(stratum: Stratum) -> Self {
         let states = |side: &[Scored]| -> f64 {
-            side.iter().map(|class| f64::from(class.count) + 1.0).product()
+            side.iter()
+                .map(|class| f64::from(class.count) + 1.0)
+                .product()
         };
         let (rows, columns) = if states(stratum.values) < states(stratum.groups) {
             (stratum.groups, stratum.values)
@@ -90,13 +96,20 @@ impl Plan {
     fn all_points(&self) -> f64 {
         let counts = &self.rows.counts;
         let movable: u32 = counts[..counts.len() - 1].iter().sum();
-        self.points(counts.iter().sum::<u32>().min(movable.saturating_mul(3)), self.rows.span())
+        self.points(
+            counts.iter().sum::<u32>().min(movable.saturating_mul(3)),
+            self.rows.span(),
+        )
     }
 
     /// The work, which is infinite once past `budget` or if the states would not fit in memory.
     fn cost(&self, budget: f64) -> f64 {
         let splits = SplitCount::new(&self.columns.counts);
-        let per_addition = if self.is_plain() { 0.5 } else { PER_WIDE_ADDITION };
+        let per_addition = if self.is_plain() {
+            0.5
+        } else {
+            PER_WIDE_ADDITION
+        };
         let (mut cost, mut used, mut ends) = (0.0, 0, (i64::MAX, 0));
         let mut points = 1.0;
         for (row, (&score, &count)) in self.rows.scores.iter().zip(&self.rows.counts).enumerate() {
@@ -145,7 +158,10 @@ impl Plan {
         let base = rows.least * (n * columns.least + columns.step as i64 * columns.total())
             + columns.least * rows.step as i64 * rows.total();
         let whole = |run: Run<W>| Lattice::new(base + run.first * step as i64, step, run.weights);
-        Ok(states.into_values().next().map_or(Lattice::point(base), whole))
+        Ok(states
+            .into_values()
+            .next()
+            .map_or(Lattice::point(base), whole))
     }
 }
 

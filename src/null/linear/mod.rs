@@ -36,7 +36,9 @@ fn append(side: &mut Vec<Scored>, classes: impl Iterator<Item = Scored>) -> usiz
 
 /// The largest whole number that divides every difference of whole scores.
 fn spacing(side: &[Scored]) -> u64 {
-    let distances = side.iter().map(|class| (class.score - side[0].score).abs() as u64);
+    let distances = side
+        .iter()
+        .map(|class| (class.score - side[0].score).abs() as u64);
     distances.fold(0, |step, distance| gcd(distance, step))
 }
 
@@ -54,13 +56,20 @@ impl LinearSum {
         values: impl Iterator<Item = Scored>,
         groups: impl Iterator<Item = Scored>,
     ) {
-        let ends = (append(&mut self.values, values), append(&mut self.groups, groups));
+        let ends = (
+            append(&mut self.values, values),
+            append(&mut self.groups, groups),
+        );
         self.ends.push(ends);
     }
 
     /// Adds a term that is as likely to be 0 as `size`.
     pub fn push_sign(&mut self, size: f64) {
-        let pair = |top: f64| [0.0, top].map(|score| Scored { score, count: 1 }).into_iter();
+        let pair = |top: f64| {
+            [0.0, top]
+                .map(|score| Scored { score, count: 1 })
+                .into_iter()
+        };
         self.push(pair(size), pair(1.0));
     }
 
@@ -83,7 +92,11 @@ impl LinearSum {
 
     /// The spacing of the possible sums, or 0 unless they are all exact whole numbers.
     pub fn step(&self) -> f64 {
-        let reach = |side: &[Scored]| side.iter().map(|class| class.score.abs()).fold(0.0, f64::max);
+        let reach = |side: &[Scored]| {
+            side.iter()
+                .map(|class| class.score.abs())
+                .fold(0.0, f64::max)
+        };
         let n: f64 = self.groups.iter().map(|class| f64::from(class.count)).sum();
         let is_whole = |class: &Scored| (class.score as i64) as f64 == class.score;
         if !self.groups.iter().chain(&self.values).all(is_whole)
@@ -91,7 +104,9 @@ impl LinearSum {
         {
             return 0.0;
         }
-        let steps = self.strata().map(|stratum| spacing(stratum.values) * spacing(stratum.groups));
+        let steps = self
+            .strata()
+            .map(|stratum| spacing(stratum.values) * spacing(stratum.groups));
         steps.fold(0, gcd) as f64
     }
 

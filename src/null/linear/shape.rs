@@ -51,7 +51,8 @@ pub struct Shape {
 }
 
 fn gaps(side: &[Scored]) -> impl Iterator<Item = f64> {
-    side.windows(2).map(|pair| (pair[1].score - pair[0].score).abs())
+    side.windows(2)
+        .map(|pair| (pair[1].score - pair[0].score).abs())
 }
 
 fn outside_largest(side: &[Scored]) -> u32 {

@@ -146,7 +146,10 @@ impl Gaur {
         let (credit, k) = (&self.credit[..c * (c + 1)], self.sizes.len());
         let mut total = 0.0;
         for group in &mut self.groups[1..=k] {
-            let (count, passed) = (f64::from(group.tied), f64::from((group.next - group.first) as u32));
+            let (count, passed) = (
+                f64::from(group.tied),
+                f64::from((group.next - group.first) as u32),
+            );
             let remaining = group.size - passed - count;
             // Falling powers over the size's powers, which cannot overflow.
             (tied[0], below[0], above[0]) = (group.scale, 1.0, 1.0);
@@ -266,7 +269,9 @@ impl Statistic for Gaur {
         }
         let influence = self.influence(ranked.n());
         let share = self.c as f64 * (n - 1.0) / n;
-        let scores = self.start[1..].iter().map(|group| share * (group.down - group.up) * group.unit);
+        let scores = self.start[1..]
+            .iter()
+            .map(|group| share * (group.down - group.up) * group.unit);
         let groups = scored_groups(&ranked.sizes, scores);
         let values = ranked.ties.all_blocks().map(|block| Scored {
             score: influence[block.range()].iter().sum::<f64>() / f64::from(block.size),
@@ -279,7 +284,11 @@ impl Statistic for Gaur {
         conditional.variance -= lost * PowerSums::of(groups.clone()).squares / (n - 1.0);
         self.projection.clear();
         self.projection.push(values, groups);
-        let projection = Projection { sum: &self.projection, conditional: &conditional, step: 0.0 };
+        let projection = Projection {
+            sum: &self.projection,
+            conditional: &conditional,
+            step: 0.0,
+        };
         context.nearly_linear_tail(self, sample, observed, projection)
     }
 

@@ -71,8 +71,8 @@ impl Overlaps {
         let mut products: Vec<Vec<f64>> =
             (0..=c).map(|shared| twice(both_rise(c, shared))).collect();
         products[0][0] = 0.0;
-        for shared in 1..=c {
-            products[shared][0] -= 2.0 * opposed(c, shared);
+        for (shared, row) in products.iter_mut().enumerate().skip(1) {
+            row[0] -= 2.0 * opposed(c, shared);
         }
         products[0] = products.iter().map(|row| row[0]).collect();
         Self { c, products }

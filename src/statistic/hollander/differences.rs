@@ -38,7 +38,9 @@ fn intended(value: f64, kind: Option<Kind>) -> f64 {
     };
     let leading = value.abs().log10().floor() as i32;
     let mut decimals = (2..9).map(|more| rounded(more - leading));
-    decimals.find(|&decimal| stored(decimal) == value).unwrap_or(value)
+    decimals
+        .find(|&decimal| stored(decimal) == value)
+        .unwrap_or(value)
 }
 
 /// A few units in the last place, which also allows for a change of units; 0 for a whole number.
@@ -59,7 +61,10 @@ pub fn list(sample: &Sample, differences: &mut Vec<Difference>) -> bool {
     let (mut first, mut decimals) = (0, Vec::new());
     for block in &sample.blocks {
         decimals.clear();
-        let values = block.values.iter().map(|&value| intended(value, sample.kind));
+        let values = block
+            .values
+            .iter()
+            .map(|&value| intended(value, sample.kind));
         decimals.extend(values.map(|value| (value / 2.0, error(value))));
         for (high, larger) in decimals.iter().enumerate() {
             differences.extend(decimals[..high].iter().enumerate().map(|(low, smaller)| {

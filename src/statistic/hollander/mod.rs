@@ -3,6 +3,7 @@
 mod differences;
 
 use std::f64::consts::SQRT_2;
+use std::hint::select_unpredictable;
 
 use self::differences::Difference;
 use super::mixed::BlockPart;
@@ -46,7 +47,7 @@ impl Hollander {
             let (earlier, later) = (low.min(high) as usize, low.max(high) as usize);
             let rank = &mut passed[later * (later - 1) / 2 + earlier];
             *rank += 1;
-            let halves = u64::from(each.is_zero) + 2 * u64::from(!each.is_zero & (low < high));
+            let halves = select_unpredictable(each.is_zero, 1, 2 * u64::from(low < high));
             halves * u64::from(*rank)
         };
         differences.map(credit).sum()
@@ -108,7 +109,9 @@ impl Statistic for Hollander {
             return forward as f64 / 2.0;
         }
         // A midrank is the mean of the ranks in the two directions through its run.
-        let mirrored = differences.iter().map(|each| &differences[each.mirror as usize]);
+        let mirrored = differences
+            .iter()
+            .map(|each| &differences[each.mirror as usize]);
         (forward + Self::pass(&self.labels, &mut self.passed, mirrored)) as f64 / 4.0
     }
 
@@ -131,7 +134,11 @@ impl Statistic for Hollander {
             context.linear_tail(self, sample, observed, &projection, sum)
         } else if let Some(conditional) = self.project(sample, 1.0, &mut projection) {
             let step = if self.any_ties { 0.5 } else { 1.0 };
-            let projection = Projection { sum: &projection, conditional: &conditional, step };
+            let projection = Projection {
+                sum: &projection,
+                conditional: &conditional,
+                step,
+            };
             context.nearly_linear_tail(self, sample, observed, projection)
         } else {
             context.rearranged_tail(self, sample, observed)
@@ -146,7 +153,10 @@ impl Statistic for Hollander {
 
     fn describe(&self, key: &mut Vec<u64>) {
         for each in &self.differences {
-            key.extend([u64::from(each.low) << 32 | u64::from(each.high), each.mirror.into()]);
+            key.extend([
+                u64::from(each.low) << 32 | u64::from(each.high),
+                each.mirror.into(),
+            ]);
         }
     }
 }
@@ -155,7 +165,10 @@ impl BlockPart for Hollander {
     const MIXED_NAME: &'static str = "hollander_jonckheere";
 
     fn project(&self, sample: &Sample, scale: f64, sum: &mut LinearSum) -> Option<Moments> {
-        let varying = sample.blocks.iter().filter(|block| block.ties.n_distinct() > 1);
+        let varying = sample
+            .blocks
+            .iter()
+            .filter(|block| block.ties.n_distinct() > 1);
         if varying.count() < POOLED_FROM_BLOCKS {
             return None;
         }
@@ -171,7 +184,10 @@ impl BlockPart for Hollander {
                 score: scale * row / k as f64,
                 count: 1,
             });
-            sum.push(values, scored_groups(&block.sizes, group_balances(&block.sizes)));
+            sum.push(
+                values,
+                scored_groups(&block.sizes, group_balances(&block.sizes)),
+            );
         }
         let products = rows.iter().map(|row| row * row).sum::<f64>() - squares;
         let groups = Antisymmetric::of_signs(&Ties::none(k));
