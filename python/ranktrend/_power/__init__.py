@@ -1,0 +1,1 @@
+"""Power by simulation, and the sample size that reaches it."""
