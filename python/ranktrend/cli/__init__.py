@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ranktrend import __version__
-from ranktrend.cli import scan, screen, tests
+from ranktrend.cli import power, scan, screen, step_down, tests
 from ranktrend.cli.messages import say, show_warning
 from ranktrend.errors import RanktrendError, RanktrendWarning
 
@@ -24,6 +24,8 @@ app = typer.Typer(
 )
 app.command()(screen.screen)
 app.command()(scan.scan)
+app.command()(step_down.step_down)
+app.command()(power.power)
 app.command()(screen.demo)
 app.command()(tests.tests)
 

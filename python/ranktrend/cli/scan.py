@@ -8,6 +8,7 @@ from typer import Option
 
 from ranktrend.cli import options as opt
 from ranktrend.cli.messages import progress_bar, say
+from ranktrend.cli.plots import PlotFile, check_plot, draw_scan, then_plot
 from ranktrend.errors import InputError
 
 _SHOWN = ["trait", "variant", "n", "z", "effect", "effect_low", "effect_high", "p_value", "method"]
@@ -83,6 +84,7 @@ def scan(
     traits_output: Annotated[
         Path | None, _file("Write a row for each trait: its inflation and permutation results.")
     ] = None,
+    plot: PlotFile = None,
     raw_names: opt.RawNames = False,
     separator: opt.Separator = None,
     decimal: opt.Decimal = None,
@@ -109,6 +111,7 @@ def scan(
         and output.resolve() == traits_output.resolve()
     ):
         raise InputError("`output=` and `traits_output=` name the same file; give two")
+    check_plot(plot)
     pair_seed = seed if method == "permutation" or permutations is None else None
     with (
         nullcontext() if scheduler is None else cluster.connect(scheduler) as client,
@@ -159,4 +162,5 @@ def scan(
     if traits_output is not None:
         write_table(result.traits, traits_output, raw_names=raw_names)
         say(f"wrote {traits_output}")
-    deliver(result.lazy_hits, output, raw_names=raw_names, shown=_SHOWN, strongest_first=True)
+    with then_plot(plot, draw_scan, result):
+        deliver(result.lazy_hits, output, raw_names=raw_names, shown=_SHOWN, strongest_first=True)

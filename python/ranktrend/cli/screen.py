@@ -6,6 +6,7 @@ from typer import Option
 
 from ranktrend.cli import options as opt
 from ranktrend.cli.messages import progress_bar, say
+from ranktrend.cli.plots import PlotFile, check_plot, draw_screen, then_plot
 from ranktrend.cli.tests import TestNames, split_tests
 from ranktrend.errors import counted
 
@@ -49,6 +50,7 @@ def screen(
     confidence_level: opt.ConfidenceLevel = None,
     threads: opt.Threads = None,
     output: opt.Output = None,
+    plot: PlotFile = None,
     raw_names: opt.RawNames = False,
     separator: opt.Separator = None,
     decimal: opt.Decimal = None,
@@ -78,6 +80,7 @@ def screen(
     )
     if output is not None:
         check_output(output)
+    check_plot(plot)
     study = study_from(
         table,
         group,
@@ -98,7 +101,8 @@ def screen(
         result = screen_study(study, tests, settings, adjust=adjustment, progress=progress)
     _summarise(result)
     shown = ["feature", *(["test"] if len(tests) > 1 else []), *_SHOWN]
-    deliver(result, output, raw_names=raw_names, shown=shown, strongest_first=True)
+    with then_plot(plot, draw_screen, result):
+        deliver(result, output, raw_names=raw_names, shown=shown, strongest_first=True)
 
 
 def demo() -> None:
