@@ -136,7 +136,16 @@ impl<'a> SplitCount<'a> {
             uncapped *= (many + index) / index;
             index += 1.0;
         }
-        uncapped.min(self.peak)
+        // The largest part takes what the others leave.
+        let (least, mut free, mut most) = (uncapped.min(self.peak), 1.0, 1.0_f64);
+        for choices in self.caps.iter().map(|&cap| f64::from(cap.min(total)) + 1.0) {
+            free *= choices.min(most);
+            most = most.max(choices);
+            if free >= least {
+                return least;
+            }
+        }
+        free
     }
 }
 

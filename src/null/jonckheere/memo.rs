@@ -18,12 +18,19 @@ pub enum Asked {
     Auto,
 }
 
+/// Which margins, and which p-value of theirs.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Question {
+pub struct Topic {
     margins: u32,
-    twice: u64,
     alternative: Alternative,
     asked: Asked,
+}
+
+/// A z whose p-value is known, and so bounds that of any z between it and the centre.
+#[derive(Clone, Copy)]
+pub struct Landmark {
+    pub strength: f64,
+    pub ln_p: f64,
 }
 
 #[derive(Default)]
@@ -33,23 +40,18 @@ pub struct Memo {
     last_number: Option<u32>,
     numbers: FxHashMap<Box<[u32]>, u32>,
     key_words: usize,
-    pub answers: FxHashMap<Question, PValue>,
+    /// By twice the statistic.
+    pub answers: FxHashMap<(Topic, u64), PValue>,
+    /// By whether z is positive.
+    pub landmarks: FxHashMap<(Topic, bool), Landmark>,
 }
 
 impl Memo {
-    /// Where the answer to these arguments is kept, until the next call.
+    /// What these arguments are filed under, until a call with other margins.
     #[inline]
-    pub fn question(
-        &mut self,
-        strata: &[Margins],
-        twice: u64,
-        alternative: Alternative,
-        asked: Asked,
-    ) -> Question {
-        if self.answers.len() >= MAX_ANSWERS || self.key_words >= MAX_KEY_WORDS {
+    pub fn topic(&mut self, strata: &[Margins], alternative: Alternative, asked: Asked) -> Topic {
+        if self.answers.len() >= MAX_ANSWERS {
             self.answers.clear();
-            self.numbers.clear();
-            (self.key_words, self.last_number) = (0, None);
         }
         self.key.clear();
         for &margins in strata {
@@ -59,15 +61,20 @@ impl Memo {
             Some(number) if self.key == self.last_key => number,
             _ => self.number_of_key(),
         };
-        Question {
+        Topic {
             margins,
-            twice,
             alternative,
             asked,
         }
     }
 
     fn number_of_key(&mut self) -> u32 {
+        if self.key_words >= MAX_KEY_WORDS {
+            self.numbers.clear();
+            self.answers.clear();
+            self.landmarks.clear();
+            self.key_words = 0;
+        }
         let number = self
             .numbers
             .get(self.key.as_slice())

@@ -104,11 +104,13 @@ impl Shape {
             let scale = own / (groups.squares * values.squares);
             let kurtosis = |side: Midranks| n * side.fourths / (side.squares * side.squares) - 3.0;
             let linear = kurtosis(groups) * kurtosis(values) - 6.0;
+            // Where the two sides' kurtoses cancel, later terms of the series take over.
+            let later = 0.5 * kurtosis(groups).max(kurtosis(values));
             variance += own;
             third += scale * scale.sqrt() * groups.cubes * values.cubes * n * (n - 1.0).sqrt()
                 / (n - 2.0).max(1.0);
             // The part of the statistic that is not linear adds up to 2.4 / n, as for Kendall's τ.
-            fourth += own * own * linear.abs().max((linear + 2.4).abs()) / (n - 1.0);
+            fourth += own * own * linear.abs().max((linear + 2.4).abs()).max(later) / (n - 1.0);
             if stratum.ties.any() {
                 jump = jump.max(groups.jump_with(values, n));
                 noise += groups.squares * values.run * (values.run * values.run - 1.0)

@@ -1,7 +1,7 @@
 //! From an observed statistic to its p-value, by each method.
 
 use super::exact::{Exact, SharedNulls};
-use super::memo::{Asked, Memo};
+use super::memo::{Asked, Landmark, Memo};
 use super::shape::Shape;
 use super::stratum::{self, Stratum};
 use super::{Margins, approximate};
@@ -15,9 +15,13 @@ use crate::{Result, refuse};
 const EXACT_LIMIT: f64 = 3e10;
 /// `auto` tries the exact tail before anything else for up to this many samples.
 const SMALL_STUDY: usize = 30;
-/// What `auto` spends on an exact tail when the saddlepoint finds lumps, or few outcomes.
+/// What `auto` spends on an exact tail, by the texture that the saddlepoint finds.
+const FOR_GRAIN: f64 = 2e5;
 const FOR_LUMPS: f64 = 2e6;
 const FOR_FEW_OUTCOMES: f64 = 2e7;
+
+/// `auto` stays within 2/3 and 2 times the exact tail, so it cannot rise by more than 3 with z.
+const LN_UNEVENNESS: f64 = 1.1;
 
 /// What `auto` spends on an exact tail before it tries the saddlepoint.
 fn budget(strata: &[Margins]) -> f64 {
@@ -103,7 +107,9 @@ impl<'a> Tails<'a> {
         self.calibrate(strata, twice, alternative, normal)
     }
 
-    /// The answer of [`auto`](Self::auto), or perhaps `None` if its logarithm is above `ln_threshold`.
+    /// The answer of [`auto`](Self::auto) if its logarithm is at most `ln_threshold`.
+    ///
+    /// Most statistics that fail are turned away without working out their p-value.
     pub fn auto_at_most(
         &mut self,
         strata: &[Margins],
@@ -111,14 +117,33 @@ impl<'a> Tails<'a> {
         alternative: Alternative,
         ln_threshold: f64,
     ) -> Result<Option<PValue>> {
+        let passing = |found: PValue| (found.p.ln() <= ln_threshold).then_some(found);
         if samples(strata) <= SMALL_STUDY {
-            return self.auto(strata, twice, alternative).map(Some);
+            return self.auto(strata, twice, alternative).map(passing);
         }
         let normal = Normal::new(strata, twice, alternative);
         if normal.ln_floor() > ln_threshold {
             return Ok(None);
         }
-        self.calibrate(strata, twice, alternative, normal).map(Some)
+        let place = (
+            self.memo.topic(strata, alternative, Asked::Auto),
+            normal.z > 0.0,
+        );
+        let strength = alternative.strength(normal.z);
+        let fails_clearly = |mark: &Landmark| mark.ln_p > ln_threshold + LN_UNEVENNESS;
+        let known = self.memo.landmarks.get(&place);
+        if known.is_some_and(|mark| strength <= mark.strength && fails_clearly(mark)) {
+            return Ok(None);
+        }
+        let found = self.calibrate(strata, twice, alternative, normal)?;
+        let mark = Landmark {
+            strength,
+            ln_p: found.p.ln(),
+        };
+        if fails_clearly(&mark) {
+            self.memo.landmarks.insert(place, mark);
+        }
+        Ok(passing(found))
     }
 
     #[inline]
@@ -147,7 +172,7 @@ impl<'a> Tails<'a> {
         alternative: Alternative,
         asked: Asked,
     ) -> Result<PValue> {
-        let question = self.memo.question(strata, twice, alternative, asked);
+        let question = (self.memo.topic(strata, alternative, asked), twice);
         if let Some(&answer) = self.memo.answers.get(&question) {
             return Ok(answer);
         }
@@ -206,6 +231,7 @@ impl<'a> Tails<'a> {
         let estimate = approximate::tail(strata, score, side, self.control)?;
         let rescue = match estimate.texture {
             Texture::Smooth => None,
+            Texture::Grainy => self.within(FOR_GRAIN).tail(strata, score, side)?,
             Texture::Lumpy => self.within(FOR_LUMPS).tail(strata, score, side)?,
             Texture::Sparse => match self.within(FOR_FEW_OUTCOMES).tail(strata, score, side)? {
                 None => self.within(FOR_LUMPS).try_near_end(strata, score, side)?,
@@ -236,6 +262,7 @@ fn too_dear<T>(strata: &[Margins]) -> Result<T> {
 /// The normal p-value, and how far it can be trusted.
 #[derive(Clone, Copy)]
 struct Normal {
+    z: f64,
     p_value: PValue,
     error: f64,
     is_close: bool,
@@ -248,6 +275,7 @@ impl Normal {
         let z = alternative.strength(shape.z).max(0.0);
         let error = shape.normal_error(z);
         Self {
+            z: shape.z,
             p_value: normal::p_value(shape.z, alternative),
             error,
             is_close: error <= tolerance(strata, z),
@@ -258,7 +286,7 @@ impl Normal {
     /// only while it is small: the true tail may end not much further out.
     fn ln_floor(self) -> f64 {
         if self.error < 0.15 {
-            self.p_value.p.ln() - self.error * (2.0 + 4.0 * self.error) - 0.05
+            self.p_value.p.ln() - self.error * (2.0 + 4.0 * self.error) - 0.25
         } else {
             f64::NEG_INFINITY
         }

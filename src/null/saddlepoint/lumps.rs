@@ -19,7 +19,9 @@ const STRONG: f64 = 0.4;
 /// Between lumps the tail rests on rare outcomes, which normal noise does not describe.
 const LEAST_FACTOR: f64 = 0.7;
 /// A jump this small, in tilts or in standard deviations, cannot matter.
-const COARSE: f64 = 0.1;
+pub const FINE: f64 = 0.1;
+/// A jump this large can put a smooth tail out by a quarter.
+const COARSE: f64 = 0.6;
 /// The entropy under which the likely tables are too few to be smooth.
 const FEW_TABLES: f64 = 6.0;
 
@@ -106,10 +108,11 @@ pub fn find(
     let entropy: f64 = tables.iter().map(TiltedTable::entropy).sum();
     let mut lumps = Lumps {
         factor: 1.0,
-        texture: if coarseness > COARSE && entropy < FEW_TABLES {
-            Texture::Sparse
-        } else {
-            Texture::Smooth
+        texture: match coarseness {
+            _ if entropy >= FEW_TABLES => Texture::Smooth,
+            ..FINE => Texture::Smooth,
+            FINE..COARSE => Texture::Grainy,
+            _ => Texture::Sparse,
         },
         // A tail made of t tables strays from a smooth one by about 1/√t.
         doubt: (2.5 * (-entropy / 2.0).exp())

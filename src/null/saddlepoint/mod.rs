@@ -7,6 +7,7 @@ mod totals;
 use std::f64::consts::TAU;
 use std::ops::Add;
 
+pub use lumps::FINE;
 pub use table::{Rescore, TiltedTable};
 
 use super::{Probability, normal};
@@ -134,9 +135,11 @@ pub struct Model<F> {
 pub enum Texture {
     /// Many outcomes, evenly spread.
     Smooth,
+    /// Few outcomes, but close together.
+    Grainy,
     /// Many outcomes, bunched into lumps.
     Lumpy,
-    /// Few outcomes.
+    /// Few outcomes, far apart.
     Sparse,
 }
 

@@ -11,7 +11,7 @@ use super::shape::largest_jump;
 use super::stratum::{Stratum, support};
 use crate::Result;
 use crate::null::Probability;
-use crate::null::saddlepoint::{Cumulants, Estimate, Model, Spread, Texture};
+use crate::null::saddlepoint::{Cumulants, Estimate, FINE, Model, Spread, Texture};
 use crate::null::sides::{Side, at_least};
 use crate::rank::Ties;
 use crate::workers::Control;
@@ -26,6 +26,8 @@ const SMALL_STRATUM: f64 = 60e3;
 /// The mixture takes over up to this many terms, or that many if the tail is not smooth.
 const FEW_SHARINGS: f64 = 100.0;
 const MANY_SHARINGS: f64 = 10_000.0;
+/// A jump of this many standard deviations is not smooth.
+const LEAP: f64 = 0.25;
 
 /// A stratum whose cumulant function is known.
 enum Known {
@@ -83,7 +85,9 @@ fn upper_tail(strata: &[Stratum], score: i64, control: &Control) -> Result<Optio
         found = tail.estimate(Light::AsTied)?;
     }
     if let [stratum @ Stratum { copies: 1, .. }] = strata {
-        let sharings = if found.texture == Texture::Smooth {
+        let jump = largest_jump(stratum.margins()) / stratum.margins().variance().sqrt();
+        let is_smooth = found.texture <= Texture::Grainy && jump < LEAP;
+        let sharings = if is_smooth {
             FEW_SHARINGS
         } else {
             MANY_SHARINGS
@@ -190,7 +194,7 @@ impl Tail<'_> {
                 .powi(2);
         // Tiny strata fill the lattice between them; larger coarse ones leave lumps and gaps.
         let scale = found.tilt.max(1.0 / truth.variance.sqrt());
-        if widest_gap > 8.0 * step && widest_gap * scale > 0.1 {
+        if widest_gap > 8.0 * step && widest_gap * scale > FINE {
             found.texture = Texture::Sparse;
         }
         Ok(found)

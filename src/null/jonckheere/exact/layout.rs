@@ -25,6 +25,8 @@ pub struct Layout {
     pub pivot: usize,
     /// The spacing of the scores within each half.
     pub step: u64,
+    /// About the most states in a level.
+    pub states: usize,
     /// About the most floats in a level.
     pub floats: usize,
     pub cost: f64,
@@ -151,7 +153,8 @@ impl Layout {
             let stretch = |half: Half| (half.step / step).max(1) as f64;
             let cost =
                 before.cost * stretch(before) + after.cost * stretch(after) + joining + slots;
-            let floats = (before.states * length(before)).max(after.states * length(after));
+            let floats = |half: Half| half.states * (8.0 + length(half));
+            let floats = floats(before).max(floats(after));
             let ln_count = f64::from(before.samples + after.samples) * (groups.len() as f64).ln();
             let fits = slots.max(floats).max(8.0 * splits) <= MAX_FLOATS
                 && (is_countable || (goal == Goal::Tail && ln_count < MAX_LN_COUNT));
@@ -160,6 +163,7 @@ impl Layout {
                 blocks: Vec::new(),
                 pivot,
                 step,
+                states: before.states.max(after.states) as usize,
                 floats: floats as usize,
                 cost,
                 cost_of_joining: joining,

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use super::lanes::{LANES, add_reversed, add_scaled};
 use super::layout::{Layout, radices};
 use crate::Result;
 use crate::null::counting::{Splits, multinomial};
@@ -9,8 +10,6 @@ use crate::null::jonckheere::stratum::pairs;
 use crate::null::wide::Wide;
 use crate::workers::Control;
 
-/// Rows are added this many floats at a time, and are followed by enough zeros to allow it.
-pub const LANES: usize = 8;
 const UNSEEN: u32 = u32::MAX;
 
 /// Numbers for four groups. Counts are padded to whole quads so that their loops unroll.
@@ -122,15 +121,6 @@ pub fn score_of(counts: &[Quad], room: &[Quad], leads: &[Quad]) -> Option<i64> {
     (spare >= 0).then_some(score)
 }
 
-/// `target += factor × source`, for a source of whole lanes.
-#[inline(always)]
-pub fn add_scaled(target: &mut [f64], source: &[f64], factor: f64) {
-    let targets = target[..source.len()].as_chunks_mut::<LANES>().0;
-    for (target, source) in targets.iter_mut().zip(source.as_chunks::<LANES>().0) {
-        *target = std::array::from_fn(|lane| target[lane] + factor * source[lane]);
-    }
-}
-
 /// `distance / step`, rounded down. The usual steps skip the slow division.
 #[inline(always)]
 pub fn in_steps(distance: i64, step: i64) -> i64 {
@@ -176,7 +166,9 @@ impl Level {
     /// Adds a state with room for any score that is a whole number of steps from `score`.
     #[inline(always)]
     fn open(&mut self, code: usize, counts: &[Quad], score: i64, untied: i64, step: i64) -> u32 {
-        self.counts.extend(counts);
+        for &quad in counts {
+            self.counts.push(quad);
+        }
         let counts = counts.as_flattened();
         let total: i64 = counts.iter().sum();
         let bound =
@@ -203,15 +195,17 @@ impl Level {
     /// then be carried forward, and half of a state that is its own image.
     #[inline(always)]
     fn add_mirror_image(&mut self, coding: &Coding, index: &mut [u32], untied: i64, step: i64) {
+        let (width, groups) = (coding.sizes.len(), coding.strides.len());
         let mut image = coding.sizes.clone();
         for number in 0..self.rows.len() {
             let row = self.rows[number];
-            image
-                .copy_from_slice(&self.counts[number * coding.sizes.len()..][..coding.sizes.len()]);
-            let counts = &mut image.as_flattened_mut()[..coding.strides.len()];
-            counts.reverse();
-            let code = coding.code(counts.iter().map(|&count| count as usize));
+            let counts = &self.counts[number * width..].as_flattened()[..groups];
+            let code = coding.code(counts.iter().rev().map(|&count| count as usize));
             if index[code] == UNSEEN {
+                for (image, &count) in image.as_flattened_mut().iter_mut().zip(counts.iter().rev())
+                {
+                    *image = count;
+                }
                 index[code] = self.open(code, &image, -row.first, untied, step);
             }
             let other = index[code] as usize;
@@ -232,26 +226,23 @@ impl Level {
                     )
                 }
             };
-            for (own, mirrored) in own.iter_mut().zip(mirrored.iter_mut().rev()) {
-                *own += *mirrored;
-                *mirrored = *own;
-            }
+            add_reversed(own, mirrored);
         }
     }
 
+    /// Drops the impossible scores at the ends of a row.
     #[inline(always)]
-    fn trim(&mut self, step: i64) {
-        for row in &mut self.rows {
-            let weights = &self.weights[row.start..][..row.len];
-            let skipped = weights.iter().position(|&weight| weight > 0.0).unwrap_or(0);
-            let last = weights
-                .iter()
-                .rposition(|&weight| weight > 0.0)
-                .unwrap_or(0);
-            row.first += skipped as i64 * step;
-            row.start += skipped;
-            row.len = last + 1 - skipped;
-        }
+    fn trimmed(&self, mut row: Row, step: i64) -> Row {
+        let weights = &self.weights[row.start..][..row.len];
+        let skipped = weights.iter().position(|&weight| weight > 0.0).unwrap_or(0);
+        let last = weights
+            .iter()
+            .rposition(|&weight| weight > 0.0)
+            .unwrap_or(0);
+        row.first += skipped as i64 * step;
+        row.start += skipped;
+        row.len = last + 1 - skipped;
+        row
     }
 
     /// Takes `blocks` in turn. `direction` is 1 if their values rise, and −1 if they fall.
@@ -265,8 +256,9 @@ impl Level {
     ) -> Result<Indexed> {
         let step = layout.step as i64;
         let [mut level, mut next] = [(); 2].map(|()| Self {
+            counts: Vec::with_capacity(layout.states * coding.sizes.len()),
+            rows: Vec::with_capacity(layout.states),
             weights: Vec::with_capacity(layout.floats),
-            ..Self::default()
         });
         let mut index = vec![UNSEEN; coding.slots];
         index[0] = level.open(0, &vec![[0; 4]; coding.sizes.len()], 0, 0, step);
@@ -295,8 +287,10 @@ impl Level {
             if is_symmetric {
                 next.add_mirror_image(coding, &mut index, pairs(samples) - tied, step);
             }
-            next.trim(step);
             std::mem::swap(&mut level, &mut next);
+        }
+        for number in 0..level.rows.len() {
+            level.rows[number] = level.trimmed(level.rows[number], step);
         }
         Ok(Indexed { level, index })
     }
@@ -343,6 +337,7 @@ impl Advance<'_> {
             control.check()?;
             set_room(&coding.sizes, counts, room);
             set_leads(counts, leads);
+            let row = level.trimmed(row, step);
             let source = level.lanes(row);
             for ((added, code), &ways) in moves
                 .counts

@@ -3,6 +3,7 @@
 //! Costs are estimates made before any work, in units of about one processor cycle. The choice
 //! depends only on the margins, the score and the budget.
 
+mod lanes;
 mod layout;
 mod level;
 mod network;

@@ -4,30 +4,14 @@
 //! two halves are independent, and all other pairs' score is fixed. Rows grow as the square of a
 //! half's samples, so two halves cost far less than one pass over every block.
 
+use super::lanes::{LANES, accumulate, add_scaled, dot, vectorised};
 use super::layout::Layout;
-use super::level::{
-    Coding, Indexed, LANES, Level, Moves, Row, add_scaled, in_steps, score_of, set_leads, set_room,
-};
+use super::level::{Coding, Indexed, Level, Moves, Row, in_steps, score_of, set_leads, set_room};
 use crate::Result;
 use crate::null::counting::multinomial;
 use crate::null::lattice::Lattice;
 use crate::null::wide::Wide;
 use crate::workers::Control;
-
-/// Runs `work` with the widest vectors that give the same floats as any other.
-#[inline(always)]
-fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
-        #[target_feature(enable = "avx2")]
-        fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        // SAFETY: the processor was just found to have AVX2.
-        return unsafe { with_avx2(work) };
-    }
-    work()
-}
 
 /// The two halves of a table, and the ways to share the pivot block between them.
 struct Halves {
@@ -157,31 +141,31 @@ pub fn distribution(layout: &Layout, ends: (i64, i64), control: &Control) -> Res
 pub struct Network {
     /// The rows of the second half hold their upper tails, from the highest score down.
     halves: Halves,
-    /// Like the first half's weights: the count of each score or a higher one.
+    /// The upper tails of the first half's rows, likewise.
     at_least: Vec<f64>,
     total: Wide,
 }
 
 impl Network {
     pub fn new(layout: &Layout, control: &Control) -> Result<Self> {
-        let accumulate = |sum: f64, weight: &mut f64| {
-            *weight += sum;
-            *weight
-        };
         let mut halves = Halves::new(layout, control)?;
-        let after = &mut halves.after.level;
-        for row in &after.rows {
-            let weights = &mut after.weights[row.start..][..row.len];
-            weights.reverse();
-            weights.iter_mut().fold(0.0, accumulate);
-        }
         let mut at_least = halves.before.weights.clone();
-        for row in &halves.before.rows {
-            at_least[row.start..][..row.len]
-                .iter_mut()
-                .rev()
-                .fold(0.0, accumulate);
-        }
+        let levels = [
+            (&halves.before.rows, &mut at_least),
+            (&halves.after.level.rows, &mut halves.after.level.weights),
+        ];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (rows, weights) in levels {
+                    for row in rows {
+                        weights[row.start..][..row.len].reverse();
+                        // The total runs on into the padding.
+                        accumulate(&mut weights[row.start..][..(row.len + 3).next_multiple_of(4)]);
+                    }
+                }
+            },
+        );
         Ok(Self {
             halves,
             at_least,
@@ -223,18 +207,18 @@ impl Network {
                         // Score i of the first half reaches the tail with the top `lead + i + 1` of the second.
                         let (length, other) = (before.len as i64, after.len as i64);
                         let lead = other - 1 + in_steps(first - score, halves.step);
-                        let (from, until) = (
-                            (-lead).clamp(0, length),
-                            (other - 1 - lead).clamp(0, length),
-                        );
+                        let from = (-lead).clamp(0, length) as usize;
+                        let overlap = ((other - 1 - lead).clamp(0, length) as usize - from)
+                            .next_multiple_of(4);
                         let tails = &halves.after.level.weights[after.start..];
-                        let mut count =
-                            self.at_least[before.start + until as usize] * tails[after.len - 1];
-                        if from < until {
-                            let weights = &halves.before.weights[before.start..]
-                                [from as usize..until as usize];
+                        let mut count = 0.0;
+                        if let Some(beyond) = before.len.checked_sub(from + overlap + 1) {
+                            count = self.at_least[before.start + beyond] * tails[after.len - 1];
+                        }
+                        if overlap > 0 {
+                            let weights = &halves.before.weights[before.start + from..][..overlap];
                             count +=
-                                dot(weights, &tails[(lead + from) as usize..][..weights.len()]);
+                                dot(weights, &tails[(lead + from as i64) as usize..][..overlap]);
                         }
                         by_move[number] += count;
                     },
@@ -247,15 +231,4 @@ impl Network {
             .map(|(&count, &ways)| Wide::from(count) * ways);
         Ok(counts.sum::<Wide>() / self.total)
     }
-}
-
-#[inline(always)]
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (left, right) in left.iter().zip(right) {
-        sums = std::array::from_fn(|lane| sums[lane] + left[lane] * right[lane]);
-    }
-    let rest: f64 = left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum();
-    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
 }

@@ -1,0 +1,64 @@
+//! Arithmetic on rows of counts, a vector at a time.
+
+/// Rows are added this many floats at a time, and are followed by enough zeros to allow it.
+pub const LANES: usize = 8;
+
+/// Runs `work` with the widest vectors that give the same floats as any other.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        #[target_feature(enable = "avx2")]
+        fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // SAFETY: the processor was just found to have AVX2.
+        return unsafe { with_avx2(work) };
+    }
+    work()
+}
+
+/// `target += factor × source`, for a source of whole lanes.
+#[inline(always)]
+pub fn add_scaled(target: &mut [f64], source: &[f64], factor: f64) {
+    let targets = target[..source.len()].as_chunks_mut::<LANES>().0;
+    for (target, source) in targets.iter_mut().zip(source.as_chunks::<LANES>().0) {
+        *target = std::array::from_fn(|lane| target[lane] + factor * source[lane]);
+    }
+}
+
+/// Makes `left` the sum of itself and `right` reversed, and `right` the reverse of that.
+#[inline(always)]
+pub fn add_reversed(left: &mut [f64], right: &mut [f64]) {
+    let ((left, left_rest), (right_rest, right)) =
+        (left.as_chunks_mut::<4>(), right.as_rchunks_mut::<4>());
+    for (left, right) in left.iter_mut().zip(right.iter_mut().rev()) {
+        let sums: [f64; 4] = std::array::from_fn(|lane| left[lane] + right[3 - lane]);
+        (*left, *right) = (sums, std::array::from_fn(|lane| sums[3 - lane]));
+    }
+    for (left, right) in left_rest.iter_mut().zip(right_rest.iter_mut().rev()) {
+        *left += *right;
+        *right = *left;
+    }
+}
+
+/// The sum of products, over whole fours.
+#[inline(always)]
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    let mut sums = [0.0; 4];
+    for (left, right) in left.as_chunks::<4>().0.iter().zip(right.as_chunks::<4>().0) {
+        sums = std::array::from_fn(|lane| sums[lane] + left[lane] * right[lane]);
+    }
+    (sums[0] + sums[2]) + (sums[1] + sums[3])
+}
+
+/// Running sums, over whole fours. Only one addition in four waits for the one before.
+#[inline(always)]
+pub fn accumulate(row: &mut [f64]) {
+    let mut before = 0.0;
+    for four in row.as_chunks_mut::<4>().0 {
+        let [a, b, c, d] = *four;
+        *four = [a, a + b, a + b + c, (a + b) + (c + d)].map(|sum| before + sum);
+        before = four[3];
+    }
+}
