@@ -26,7 +26,7 @@ fn numbers(text: &str, key: &str) -> Vec<f64> {
     let values = text
         .split(&key)
         .skip(1)
-        .flat_map(|rest| rest.split('"').next());
+        .filter_map(|rest| rest.split('"').next());
     let words = values.flat_map(|value| value.split([' ', ',', '[', ']', '{', '}']));
     words.filter_map(|word| word.parse().ok()).collect()
 }
@@ -67,7 +67,7 @@ fn reference_tails_are_matched() {
                     tails.saddlepoint(&strata, twice, Increasing),
                 ] {
                     let ratio = found.unwrap().p.value() / expected;
-                    println!("{design:?} at {expected:e}: {ratio:.4}");
+
                     assert!(
                         allowed_ratio(&design).contains(&ratio),
                         "{design:?}: {ratio}"
@@ -105,7 +105,7 @@ fn check_auto(design: &Design) -> [usize; 3] {
 #[test]
 fn auto_is_close_to_exact_on_simulated_designs() {
     let (mut simulator, mut used) = (Simulator::new(7), [0; 3]);
-    for (family, kind) in TRAITS.repeat(12).into_iter().enumerate() {
+    for (family, kind) in TRAITS.repeat(16).into_iter().enumerate() {
         let design = simulator.study(family, kind);
         if design.variance() > 0.0 {
             let counts = check_auto(&design);

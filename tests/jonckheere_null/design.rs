@@ -164,13 +164,17 @@ fn twice_statistic(labels_by_value: &[usize], groups: usize, ties: &Ties) -> u64
     let (mut lower, mut twice) = (vec![0; groups], 0);
     for block in ties.all_blocks() {
         let (labels, mut equal) = (&labels_by_value[block.range()], vec![0; groups]);
-        labels.iter().for_each(|&group| equal[group] += 1);
+        for &group in labels {
+            equal[group] += 1;
+        }
         for &group in labels {
             twice += (0..group)
                 .map(|earlier| 2 * lower[earlier] + equal[earlier])
                 .sum::<u64>();
         }
-        labels.iter().for_each(|&group| lower[group] += 1);
+        for &group in labels {
+            lower[group] += 1;
+        }
     }
     twice
 }

@@ -41,10 +41,10 @@ fn has_ties(strata: &[Margins]) -> bool {
     strata.iter().any(|stratum| stratum.ties.any())
 }
 
-/// The largest estimated relative error at which `auto` takes the normal tail beyond `z`.
-fn tolerance(strata: &[Margins], z: f64) -> f64 {
-    // Below z = 1.2 even a one-sided p is above 0.1.
-    match (z < 1.2, has_ties(strata)) {
+/// The largest estimated relative error at which `auto` takes a normal p-value.
+fn tolerance(strata: &[Margins], p: f64) -> f64 {
+    // Such a p-value is above every usual level, even with its error.
+    match (p > 0.115, has_ties(strata)) {
         (true, true) => 0.1,
         (true, false) => 0.015,
         (false, true) if samples(strata) > 500 => 0.02,
@@ -273,12 +273,12 @@ impl Normal {
     fn new(strata: &[Margins], twice: u64, alternative: Alternative) -> Self {
         let shape = Shape::new(strata, twice);
         let z = alternative.strength(shape.z).max(0.0);
-        let error = shape.normal_error(z);
+        let (error, p_value) = (shape.normal_error(z), normal::p_value(shape.z, alternative));
         Self {
             z: shape.z,
-            p_value: normal::p_value(shape.z, alternative),
+            p_value,
             error,
-            is_close: error <= tolerance(strata, z),
+            is_close: error <= tolerance(strata, p_value.p.value()),
         }
     }
 
