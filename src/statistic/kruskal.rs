@@ -1,13 +1,13 @@
 //! The Kruskal-Wallis test of any difference among the groups.
 
-use super::sums::{GroupSums, scored_groups, scored_values, sum_of};
+use super::sums::{GroupSums, rank_powers, scored_groups, scored_values};
 use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
 use crate::Result;
 use crate::evaluate::{Context, Tested};
 use crate::null::atoms::Atoms;
 use crate::null::linear::{LinearSum, PowerSums};
 use crate::null::{Alternative, MethodUsed, PValue, Probability, chi_squared, normal, rank_sums};
-use crate::rank::{Ranked, Sample, Ties};
+use crate::rank::{Ranked, Sample};
 
 /// χ² needs every group to expect this many values outside the largest tie block.
 const LEAST_EXPECTED: f64 = 20.0;
@@ -17,12 +17,9 @@ const FAR_TAIL: f64 = 1e-4;
 
 #[derive(Clone, Debug, Default)]
 pub struct Kruskal {
-    ties: Ties,
     /// The midranks less their mean.
     ranks: Vec<f64>,
-    /// The sums of their squares and fourth powers.
-    squares: f64,
-    fourths: f64,
+    powers: PowerSums,
     /// What turns the groups' sum of squares into H.
     scale: f64,
     freedom: usize,
@@ -56,7 +53,7 @@ impl Kruskal {
         if n < 4.0 {
             return 0.0;
         }
-        let relative = n * self.fourths / (self.squares * self.squares);
+        let relative = n * self.powers.fourths / (self.powers.squares * self.powers.squares);
         (n - 1.0) * ((n + 1.0) * relative - 3.0 * (n - 1.0)) / ((n - 2.0) * (n - 3.0))
     }
 
@@ -70,12 +67,11 @@ impl Kruskal {
         if smallest * (n - largest_tie + 1.0) / n < LEAST_EXPECTED {
             return None;
         }
-        let ranks = PowerSums::of(scored_values(&ranked.ties, |rank| rank));
         let reciprocals: f64 = ranked.sizes.iter().map(|&size| 1.0 / f64::from(size)).sum();
-        let skew_squared = n * ranks.cubes.powi(2) / ranks.squares.powi(3);
+        let skew_squared = n * self.powers.cubes.powi(2) / self.powers.squares.powi(3);
         let reach = h * (h - freedom).max(0.0) * reciprocals / (freedom * (freedom + 2.0));
         let shape = skew_squared * h / (4.8 * (freedom + 4.0)) + self.kurtosis(n).max(0.0) / 8.0;
-        let jump = largest_tie / (smallest * (1.0 - smallest / n) * self.squares / n).sqrt();
+        let jump = largest_tie / (smallest * (1.0 - smallest / n) * self.powers.squares / n).sqrt();
         Some(reach * shape + (jump * h.sqrt() / 2.0).min(1.0).powf(freedom))
     }
 
@@ -88,7 +84,7 @@ impl Kruskal {
             scored_values(&ranked.ties, |rank| rank),
             scored_groups(&ranked.sizes, means.iter().copied()),
         );
-        let centred = h * self.squares / (ranked.n() - 1) as f64;
+        let centred = h * self.powers.squares / (ranked.n() - 1) as f64;
         let along = direction.saddlepoint(centred, 0.0, Alternative::Increasing);
         let excess = along.p.ln() - normal::upper_tail(h.sqrt()).ln();
         let plain = chi_squared::upper_tail(h, self.freedom);
@@ -109,18 +105,14 @@ impl Statistic for Kruskal {
 
     fn prepare(&mut self, sample: &Sample, preparation: &mut Preparation) -> Prepared {
         let (ranked, n) = (&sample.free, sample.free.n() as f64);
-        if self.ties != ranked.ties {
-            self.ties.clone_from(&ranked.ties);
-            self.ranks.clear();
-            let midranks = preparation.midranks(&ranked.ties).iter();
-            (self.ranks).extend(midranks.map(|rank| rank - f64::midpoint(n, 1.0)));
-            self.squares = sum_of(&self.ranks, |rank| rank * rank);
-            self.fourths = sum_of(&self.ranks, |rank| (rank * rank).powi(2));
-        }
+        self.ranks.clear();
+        let midranks = preparation.midranks(&ranked.ties).iter();
+        (self.ranks).extend(midranks.map(|rank| rank - f64::midpoint(n, 1.0)));
+        self.powers = rank_powers(&ranked.ties);
         self.freedom = ranked.sizes.len() - 1;
         let kurtosis;
         (self.scale, kurtosis) = if preparation.tie_correction {
-            ((n - 1.0) / self.squares, self.kurtosis(n))
+            ((n - 1.0) / self.powers.squares, self.kurtosis(n))
         } else {
             (12.0 / (n * (n + 1.0)), -1.2)
         };
@@ -155,7 +147,7 @@ impl Statistic for Kruskal {
         if let Some(exact) = context.listed_tail(self, sample, observed, list)? {
             return Ok(exact);
         }
-        let h = observed.value / self.scale * (ranked.n() - 1) as f64 / self.squares;
+        let h = observed.value / self.scale * (ranked.n() - 1) as f64 / self.powers.squares;
         let plain = self.asymptotic(observed, Alternative::Increasing);
         let allowed = if plain.p.value() > 0.2 { 0.1 } else { 0.03 };
         match self.shortfall(ranked, h) {

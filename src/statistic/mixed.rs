@@ -115,9 +115,8 @@ impl<B: BlockPart> Statistic for Mixed<B> {
         let conditional = Moments::new(sample.n(), 0.0, variance);
         let step = f64::from(self.combine == Combine::Sum);
         let projection = Projection {
-            sum: &self.projection,
-            conditional: &conditional,
             step,
+            ..Projection::new(&self.projection, &conditional)
         };
         context.nearly_linear_tail(self, sample, observed, projection)
     }

@@ -3,29 +3,22 @@
 //! A pair adds half of its signed difference and half of its absolute one. The first half is
 //! linear in the ranks. The second splits into a linear part and one that is uncorrelated with it.
 
-use super::sums::{group_balances, scored_groups};
+use super::sums::{group_balances, rank_powers, scored_groups};
 use super::tails::Projection;
 use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
 use crate::Result;
 use crate::evaluate::Context;
 use crate::null::PValue;
-use crate::null::linear::{LinearSum, Scored};
+use crate::null::linear::{LinearSum, PowerSums, Scored};
 use crate::rank::{Sample, TieBlock, Ties};
 
-/// One class of items on one side: a tie block, or a group.
-#[derive(Clone, Copy)]
-struct Class {
-    count: f64,
-    /// The centred midrank, or the balance of earlier and later groups.
-    signed: f64,
-    /// The sum of an item's absolute terms with all others.
-    absolute: f64,
-}
-
 /// What the moments need from one side, which is the ranks or the groups.
+///
+/// An item has a signed score: its centred midrank, or its group's balance. It also has an
+/// absolute one: the sum of its distances to all ranks, or the number of items in other groups.
 #[derive(Clone, Copy, Debug, Default)]
 struct Side {
-    /// The mean of `absolute`.
+    /// The mean absolute score.
     mean: f64,
     /// The sums over items of signed², signed × absolute and absolute², each centred.
     signed: f64,
@@ -33,56 +26,52 @@ struct Side {
     absolute: f64,
 }
 
-impl Side {
-    fn new(n: f64, classes: impl Iterator<Item = Class> + Clone) -> Self {
-        let total: f64 = classes
-            .clone()
-            .map(|class| class.count * class.absolute)
-            .sum();
-        let mut side = Self {
-            mean: total / n,
-            ..Self::default()
-        };
-        for class in classes {
-            let absolute = class.absolute - side.mean;
-            side.signed += class.count * class.signed * class.signed;
-            side.cross += class.count * class.signed * absolute;
-            side.absolute += class.count * absolute * absolute;
-        }
-        side
-    }
+/// A tie block's signed score, and how far its absolute one is below signed² + (n² − 1) / 4.
+fn rank_scores(block: TieBlock, n: f64) -> (f64, f64) {
+    let size = f64::from(block.size);
+    (
+        block.midrank() - f64::midpoint(n, 1.0),
+        (size * size - 1.0) / 4.0,
+    )
+}
 
+impl Side {
     fn of_ranks(ties: &Ties) -> Self {
-        let n = ties.n() as f64;
-        Self::new(n, ties.all_blocks().map(|block| rank_class(block, n)))
+        let ranks = rank_powers(ties);
+        let (mut total, mut cross, mut squares) = (ranks.squares, ranks.cubes, ranks.fourths);
+        for &block in ties.blocks() {
+            let (signed, shortfall) = rank_scores(block, ranks.n);
+            let lost = f64::from(block.size) * shortfall;
+            total -= lost;
+            cross -= lost * signed;
+            squares -= lost * (2.0 * signed * signed - shortfall);
+        }
+        Self {
+            mean: total / ranks.n + (ranks.n * ranks.n - 1.0) / 4.0,
+            signed: ranks.squares,
+            cross,
+            absolute: squares - total * total / ranks.n,
+        }
     }
 
     fn of_groups(n: f64, sizes: &[u32]) -> Self {
-        let classes = group_balances(sizes)
-            .zip(sizes)
-            .map(|(signed, &size)| Class {
-                count: size.into(),
-                signed,
-                absolute: n - f64::from(size),
-            });
-        Self::new(n, classes)
+        let counts = || sizes.iter().copied().map(f64::from);
+        let mut side = Self {
+            mean: counts().map(|count| count * (n - count)).sum::<f64>() / n,
+            ..Self::default()
+        };
+        for (count, signed) in counts().zip(group_balances(sizes)) {
+            let absolute = n - count - side.mean;
+            side.signed += count * signed * signed;
+            side.cross += count * signed * absolute;
+            side.absolute += count * absolute * absolute;
+        }
+        side
     }
 
     /// What is left of `squares`, the sum over ordered pairs, after the mean and the linear part.
     fn residual(self, n: f64, squares: f64) -> f64 {
         squares - n * self.mean * self.mean / (n - 1.0) - 2.0 * self.absolute / (n - 2.0)
-    }
-}
-
-fn rank_class(block: TieBlock, n: f64) -> Class {
-    let (count, signed) = (
-        f64::from(block.size),
-        block.midrank() - f64::midpoint(n, 1.0),
-    );
-    Class {
-        count,
-        signed,
-        absolute: signed * signed + (n - count) * (n + count) / 4.0,
     }
 }
 
@@ -107,12 +96,34 @@ fn moments(size: usize, ranks: Side, groups: Side) -> Moments {
 
 #[derive(Clone, Debug, Default)]
 pub struct Shan {
-    ties: Ties,
-    twice_ranks: Vec<i64>,
+    midranks: Vec<f64>,
     ranks: Side,
     groups: Side,
     counters: Vec<i64>,
     projection: LinearSum,
+}
+
+impl Shan {
+    /// The multiple of the squared linear part that the rest is expected to be.
+    ///
+    /// A trend either way moves the groups' ranks apart, which raises the absolute differences.
+    fn curvature(&self, sample: &Sample, values: impl Iterator<Item = Scored> + Clone) -> f64 {
+        let (ranked, sums) = (&sample.free, PowerSums::of(values.clone()));
+        let (mut below, mut last_rank, mut of_values) = (0.0, 0.0, 0.0);
+        for (value, block) in values.zip(ranked.ties.all_blocks()) {
+            of_values += 2.0 * below * below * (block.midrank() - last_rank);
+            below += f64::from(value.count) * (value.score - sums.total / sums.n);
+            last_rank = block.midrank();
+        }
+        let groups = group_balances(&ranked.sizes).zip(&ranked.sizes);
+        let of_groups: f64 = groups
+            .map(|(score, &size)| (score * f64::from(size)).powi(2))
+            .sum();
+        // No item pairs with itself.
+        let of_values = of_values - sums.squares * self.ranks.mean / sums.n;
+        let of_groups = of_groups - self.groups.signed * self.groups.mean / sums.n;
+        of_values * of_groups / (2.0 * sums.squares * self.groups.signed).powi(2)
+    }
 }
 
 impl Statistic for Shan {
@@ -122,15 +133,10 @@ impl Statistic for Shan {
 
     fn prepare(&mut self, sample: &Sample, preparation: &mut Preparation) -> Prepared {
         let (ranked, n) = (&sample.free, sample.free.n());
-        if self.ties != ranked.ties {
-            self.ties.clone_from(&ranked.ties);
-            self.ranks = Side::of_ranks(&ranked.ties);
-            self.twice_ranks.clear();
-            let midranks = preparation.midranks(&ranked.ties).iter();
-            (self.twice_ranks).extend(midranks.map(|rank| (2.0 * rank) as i64));
-        }
+        (preparation.midranks(&ranked.ties)).clone_into(&mut self.midranks);
+        self.ranks = Side::of_ranks(&ranked.ties);
         self.groups = Side::of_groups(n as f64, &ranked.sizes);
-        let ranks = if preparation.tie_correction || !ranked.ties.any() {
+        let ranks = if preparation.tie_correction {
             self.ranks
         } else {
             Side::of_ranks(&Ties::none(n))
@@ -148,13 +154,13 @@ impl Statistic for Shan {
             later -= i64::from(size);
             later
         }));
-        let (counters, mut twice) = (self.counters.as_mut_slice(), 0_i128);
-        for ((position, &label), &rank) in (0..).zip(&ranked.labels).zip(&self.twice_ranks) {
+        let (counters, mut total) = (self.counters.as_mut_slice(), 0.0);
+        for ((position, &label), rank) in (0..).zip(&ranked.labels).zip(&self.midranks) {
             let counter = &mut counters[label as usize];
-            twice += i128::from(rank * (position - *counter));
+            total += rank * (position - *counter) as f64;
             *counter += 1;
         }
-        twice as f64 / 2.0
+        total
     }
 
     fn tail(
@@ -167,22 +173,20 @@ impl Statistic for Shan {
         // With unequal groups, the absolute differences lean along the balances too.
         let lean = self.groups.cross / (self.groups.signed * (n - 2.0).max(1.0));
         let values = ranked.ties.all_blocks().map(|block| {
-            let class = rank_class(block, n);
+            let (signed, shortfall) = rank_scores(block, n);
             Scored {
-                score: f64::midpoint(class.signed, lean * class.absolute),
+                score: f64::midpoint(signed, lean * (signed * signed - shortfall)),
                 count: block.size,
             }
         });
+        let groups = scored_groups(&ranked.sizes, group_balances(&ranked.sizes));
         self.projection.clear();
-        (self.projection).push(
-            values,
-            scored_groups(&ranked.sizes, group_balances(&ranked.sizes)),
-        );
+        self.projection.push(values.clone(), groups);
         let conditional = moments(ranked.n(), self.ranks, self.groups);
         let projection = Projection {
-            sum: &self.projection,
-            conditional: &conditional,
-            step: 0.0,
+            curvature: self.curvature(sample, values),
+            coupling: 1.0,
+            ..Projection::new(&self.projection, &conditional)
         };
         context.nearly_linear_tail(self, sample, observed, projection)
     }

@@ -1,6 +1,6 @@
 //! Midranks and the sums over them that several statistics need.
 
-use crate::null::linear::Scored;
+use crate::null::linear::{PowerSums, Scored};
 use crate::rank::{Ranked, Ties};
 
 /// Sums run in this many independent chains, so that no addition waits for the last.
@@ -52,6 +52,32 @@ pub fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
     sums.into_iter()
         .chain(rest.iter().map(|&value| term(value)))
         .sum()
+}
+
+/// The power sums of the midranks: those of untied ranks, less what each tie block takes.
+pub fn rank_powers(ties: &Ties) -> PowerSums {
+    // The sums of the squares and fourth powers of consecutive ranks about their mean.
+    let consecutive = |size: f64| {
+        let squares = size * (size * size - 1.0) / 12.0;
+        (squares, squares * (3.0 * size * size - 7.0) / 20.0)
+    };
+    let n = ties.n() as f64;
+    let (squares, fourths) = consecutive(n);
+    let mut sums = PowerSums {
+        n,
+        total: n * f64::midpoint(n, 1.0),
+        squares,
+        cubes: 0.0,
+        fourths,
+    };
+    for block in ties.blocks() {
+        let (squares, fourths) = consecutive(block.size.into());
+        let centre = block.midrank() - f64::midpoint(n, 1.0);
+        sums.squares -= squares;
+        sums.cubes -= 3.0 * centre * squares;
+        sums.fourths -= 6.0 * centre * centre * squares + fourths;
+    }
+    sums
 }
 
 /// Reusable storage for each group's sum of scores.

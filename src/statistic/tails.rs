@@ -21,11 +21,11 @@ const ASKED_BUDGET: f64 = 1e10;
 const COMMON_BUDGET: f64 = 2e7;
 const OWN_BUDGET: f64 = 1e6;
 
-/// A linear part stands in for its statistic from this many samples, with this many outside the
-/// largest class, and this share of the variance.
+/// A linear part stands in for its statistic from this many samples, with this many expected
+/// outside the largest tie block in the smallest group, and this share of the variance.
 const PROJECTED_FROM: usize = 50;
-const LEAST_INFORMATIVE: u32 = 12;
-const LEAST_SHARE: f64 = 0.92;
+const LEAST_EXPECTED: f64 = 8.0;
+const LEAST_SHARE: f64 = 0.94;
 
 /// The null distributions of one call.
 #[derive(Default)]
@@ -44,6 +44,39 @@ pub(super) struct Projection<'a> {
     pub conditional: &'a Moments,
     /// The spacing of the statistic's values, or 0 if that is too fine to matter.
     pub step: f64,
+    /// The multiple of the squared linear part that the rest is expected to be, about its mean.
+    pub curvature: f64,
+    /// The kurtosis that the rest adds, over its share of the variance. The rest varies more where
+    /// the linear part is large; the values in use were fitted to permutation tails.
+    pub coupling: f64,
+}
+
+impl<'a> Projection<'a> {
+    /// For a statistic with fine steps, whose other parts do not skew it.
+    pub fn new(sum: &'a LinearSum, conditional: &'a Moments) -> Self {
+        Self {
+            sum,
+            conditional,
+            step: 0.0,
+            curvature: 0.0,
+            coupling: 3.0,
+        }
+    }
+
+    /// The linear part's z that is as rare as `value`, given that part's variance.
+    fn matching_z(&self, value: f64, variance: f64) -> f64 {
+        // Undo the skew, z + bend (z² − 1), and then the kurtosis, z + stretch (z³ − 3z).
+        let bend = self.curvature * variance / self.conditional.variance.sqrt();
+        let raised = self.conditional.z(value) + bend;
+        let z = 2.0 * raised / (1.0 + (1.0 + 4.0 * bend * raised).max(0.0).sqrt());
+        let stretch = self.coupling * (1.0 - variance / self.conditional.variance) / 24.0;
+        if stretch < 1e-9 {
+            return z;
+        }
+        let slope = 1.0 - 3.0 * stretch;
+        let scale = 2.0 * (slope / (3.0 * stretch)).sqrt();
+        scale * ((3.0 * z / (slope * scale)).asinh() / 3.0).sinh()
+    }
 }
 
 /// Whether the null is one that other features are likely to have too.
@@ -200,23 +233,25 @@ impl Context<'_> {
         test: &dyn Statistic,
         sample: &Sample,
         observed: Observed,
-        Projection {
-            sum,
-            conditional,
-            step,
-        }: Projection<'_>,
+        projection: Projection<'_>,
     ) -> Result<PValue> {
         if let Some(exact) = self.enumerated_tail(test, sample, observed)? {
             return Ok(exact);
         }
+        let Projection {
+            sum,
+            conditional,
+            step,
+            ..
+        } = projection;
         let shape = sum.shape();
         if sample.n() < PROJECTED_FROM
-            || shape.informative < LEAST_INFORMATIVE
+            || shape.expected < LEAST_EXPECTED
             || shape.variance < LEAST_SHARE * conditional.variance
         {
             return self.resampled_tail(test, sample, observed);
         }
-        let z = conditional.z(observed.value);
+        let z = projection.matching_z(observed.value, shape.variance);
         let normal = self.normal_if_close(&shape, z, observed);
         let alternative = self.settings.alternative;
         Ok(normal.unwrap_or_else(|| sum.saddlepoint(z * shape.variance.sqrt(), step, alternative)))

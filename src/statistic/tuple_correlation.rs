@@ -181,11 +181,7 @@ impl Statistic for TupleCorrelation {
             scored_values(&ranked.ties, |rank| 2.0 * rank / n),
             scored_groups(&ranked.sizes, self.scores.iter().copied()),
         );
-        let projection = Projection {
-            sum: &self.projection,
-            conditional: &self.conditional,
-            step: 0.0,
-        };
+        let projection = Projection::new(&self.projection, &self.conditional);
         context.nearly_linear_tail(self, sample, observed, projection)
     }
 

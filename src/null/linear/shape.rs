@@ -46,8 +46,8 @@ pub struct Shape {
     fourth: f64,
     /// The widest gap between neighbouring values' scores times the narrowest between groups'.
     jump: f64,
-    /// The samples outside the largest class, on the side that has fewer.
-    pub informative: u32,
+    /// How many values outside the largest class the smallest group expects, over all strata.
+    pub expected: f64,
 }
 
 fn gaps(side: &[Scored]) -> impl Iterator<Item = f64> {
@@ -55,9 +55,8 @@ fn gaps(side: &[Scored]) -> impl Iterator<Item = f64> {
         .map(|pair| (pair[1].score - pair[0].score).abs())
 }
 
-fn outside_largest(side: &[Scored]) -> u32 {
-    let counts = || side.iter().map(|class| class.count);
-    counts().sum::<u32>() - counts().max().unwrap_or(0)
+fn counts(side: &[Scored]) -> impl Iterator<Item = f64> {
+    side.iter().map(|class| class.count.into())
 }
 
 impl LinearSum {
@@ -81,8 +80,8 @@ impl LinearSum {
             let widest = gaps(stratum.values).fold(0.0, f64::max);
             let narrowest = gaps(stratum.groups).fold(f64::INFINITY, f64::min);
             shape.jump = shape.jump.max(widest * narrowest);
-            shape.informative +=
-                outside_largest(stratum.values).min(outside_largest(stratum.groups));
+            let outside = n - counts(stratum.values).fold(0.0, f64::max);
+            shape.expected += outside * counts(stratum.groups).fold(n, f64::min) / n;
         }
         shape
     }

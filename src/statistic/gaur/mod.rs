@@ -285,9 +285,8 @@ impl Statistic for Gaur {
         self.projection.clear();
         self.projection.push(values, groups);
         let projection = Projection {
-            sum: &self.projection,
-            conditional: &conditional,
-            step: 0.0,
+            coupling: 7.0,
+            ..Projection::new(&self.projection, &conditional)
         };
         context.nearly_linear_tail(self, sample, observed, projection)
     }

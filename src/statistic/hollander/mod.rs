@@ -135,9 +135,8 @@ impl Statistic for Hollander {
         } else if let Some(conditional) = self.project(sample, 1.0, &mut projection) {
             let step = if self.any_ties { 0.5 } else { 1.0 };
             let projection = Projection {
-                sum: &projection,
-                conditional: &conditional,
                 step,
+                ..Projection::new(&projection, &conditional)
             };
             context.nearly_linear_tail(self, sample, observed, projection)
         } else {
