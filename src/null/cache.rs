@@ -49,3 +49,18 @@ impl<V> Cache<V> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_cache_forgets_but_values_in_use_survive() {
+        let cache = Cache::default();
+        let first = cache.insert(&[1], "first", MAX_BYTES / 2);
+        assert_eq!(*cache.insert(&[1], "late", 0), "first");
+        cache.insert(&[2], "second", MAX_BYTES / 2);
+        assert_eq!((cache.get(&[1]), *first), (None, "first"));
+        assert_eq!(cache.get(&[2]).as_deref(), Some(&"second"));
+    }
+}

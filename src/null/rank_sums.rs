@@ -10,7 +10,7 @@ use crate::rank::Ranked;
 use crate::workers::Control;
 
 /// The work of one move from a state to the next, in about nanoseconds.
-const PER_MOVE: f64 = 150.0;
+const PER_MOVE: f64 = 300.0;
 
 /// The most groups, summed over the states of one step, that are held.
 const MAX_HELD: usize = 10_000_000;
@@ -18,7 +18,7 @@ const MAX_HELD: usize = 10_000_000;
 /// A group's size, the room left in it, and twice its centred rank sum so far.
 type Group = (u32, u32, i64);
 
-/// A low estimate of the number of final states, to spare a hopeless start.
+/// A low estimate of the number of states, to spare a hopeless start.
 fn fewest_states(ranked: &Ranked, enough: f64) -> f64 {
     let mut sizes = ranked.sizes.clone();
     sizes.sort_unstable();
@@ -26,14 +26,18 @@ fn fewest_states(ranked: &Ranked, enough: f64) -> f64 {
     let symmetry = alike.fold(Wide::ONE, |ways, alike| {
         ways * factorial(alike.len() as u32)
     });
-    let n = ranked.n() as f64;
-    let span = |&size: &u32| Wide::from(f64::from(size) * (n - f64::from(size)) / 2.0 + 1.0);
-    let sums = sizes[..sizes.len() - 1]
-        .iter()
-        .map(span)
-        .fold(Wide::ONE, |all, span| all * span);
+    // Each group has a count so far, and all but one a sum with a sixth of its final range.
+    let (n, mut states) = (ranked.n() as f64, Wide::ONE);
+    for (group, size) in (1..).zip(sizes.iter().copied().map(f64::from)) {
+        let sums = if group < sizes.len() {
+            size * (n - size) / 6.0
+        } else {
+            1.0
+        };
+        states = states * Wide::from((size + 1.0) * sums);
+    }
     let tables = count_tables(ranked, enough * symmetry.to_f64()).min(f64::MAX);
-    (sums / symmetry)
+    (states / symmetry)
         .to_f64()
         .min((Wide::from(tables) / symmetry).to_f64())
 }
@@ -50,7 +54,7 @@ pub fn distribution(
     let k = ranked.sizes.len();
     let per_move = PER_MOVE + 10.0 * k as f64;
     let mut moves_left = budget / per_move;
-    let most_states = moves_left / (2 * k) as f64;
+    let most_states = moves_left / k as f64;
     if k as f64 > most_states || fewest_states(ranked, most_states) > most_states {
         return Ok(None);
     }

@@ -16,8 +16,8 @@ use crate::workers::Control;
 /// Stages with this many samples times resamples are drawn on all threads.
 const PARALLEL_FROM: usize = 1 << 22;
 
-/// Once p is below 1 in this many, it is far from any usual level and a few hits will do.
-const FAR_ODDS: usize = 500;
+/// Past this many resamples for each hit wanted, p is small, and a few hits will do.
+const PATIENCE: usize = 80;
 const FEW_HITS: usize = 30;
 
 /// How far to resample.
@@ -46,7 +46,7 @@ impl Effort {
     }
 
     fn is_enough(self, hits: usize, resamples: usize) -> bool {
-        hits >= self.hits || (hits >= FEW_HITS && hits * FAR_ODDS <= resamples)
+        hits >= self.hits || (hits >= FEW_HITS && resamples >= PATIENCE * self.hits)
     }
 }
 

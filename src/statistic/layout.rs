@@ -88,8 +88,6 @@ impl Layout {
 #[derive(Clone, Debug, Default)]
 pub struct Tidier {
     copy: Sample,
-    /// Each group's place among those that have values.
-    places: Vec<u32>,
 }
 
 impl Tidier {
@@ -139,21 +137,17 @@ impl Tidier {
             return Ok((sample, note));
         }
 
-        let Self { copy, places } = self;
-        places.resize(n_groups, 0);
-        for (place, &group) in (0..).zip(&copy.kept_groups) {
-            places[group as usize] = place;
-        }
+        let copy = &mut self.copy;
         copy.kind = sample.kind;
         copy.blocks.resize_with(n_whole, Ranked::default);
         let whole = sample.blocks.iter().filter(is_whole);
         for (block, source) in copy.blocks.iter_mut().zip(whole) {
-            renumber(block, source, &copy.kept_groups, places);
+            renumber(block, source, &copy.kept_groups);
         }
-        if sample.blocks.is_empty() {
-            renumber(&mut copy.free, &sample.free, &copy.kept_groups, places);
-        } else if keeps_free {
-            copy.free.copy_from(&sample.free);
+        if keeps_free {
+            let is_used = |&group: &u32| sample.parts().any(|part| part.sizes[group as usize] > 0);
+            let used: Vec<_> = (0..n_groups as u32).filter(is_used).collect();
+            renumber(&mut copy.free, &sample.free, &used);
         } else {
             copy.free.copy_from(&Ranked::default());
         }
@@ -161,12 +155,14 @@ impl Tidier {
     }
 }
 
-fn renumber(part: &mut Ranked, source: &Ranked, kept: &[u32], places: &[u32]) {
+/// Copies `source` with only the groups in `kept`, which ascends and has all that hold values.
+fn renumber(part: &mut Ranked, source: &Ranked, kept: &[u32]) {
     part.copy_from(source);
-    part.sizes.clear();
-    let sizes = kept.iter().map(|&group| source.sizes[group as usize]);
-    part.sizes.extend(sizes);
-    for label in &mut part.labels {
-        *label = places[*label as usize];
+    if kept.len() < source.sizes.len() {
+        part.sizes.clear();
+        (part.sizes).extend(kept.iter().map(|&group| source.sizes[group as usize]));
+        for label in &mut part.labels {
+            *label = kept.partition_point(|group| group < label) as u32;
+        }
     }
 }

@@ -21,11 +21,14 @@ const ASKED_BUDGET: f64 = 1e10;
 const COMMON_BUDGET: f64 = 2e7;
 const OWN_BUDGET: f64 = 1e6;
 
-/// A linear part stands in for its statistic from this many samples, with this many expected
-/// outside the largest tie block in the smallest group, and this share of the variance.
-const PROJECTED_FROM: usize = 50;
+/// A linear part stands in for its statistic only within all of these limits: the samples; those
+/// expected in the smallest group outside the largest tie block; its share of the variance; the
+/// kurtosis that it misses; and its coarsest step, in standard deviations.
+const LEAST_SAMPLES: usize = 50;
 const LEAST_EXPECTED: f64 = 8.0;
-const LEAST_SHARE: f64 = 0.94;
+const LEAST_SHARE: f64 = 0.93;
+const MOST_KURTOSIS: f64 = 0.35;
+const MOST_JUMP: f64 = 0.15;
 
 /// The null distributions of one call.
 #[derive(Default)]
@@ -49,6 +52,8 @@ pub(super) struct Projection<'a> {
     /// The kurtosis that the rest adds, over its share of the variance. The rest varies more where
     /// the linear part is large; the values in use were fitted to permutation tails.
     pub coupling: f64,
+    /// The kurtosis that the rest adds by growing like the cube of the linear part.
+    pub cubic: f64,
 }
 
 impl<'a> Projection<'a> {
@@ -59,8 +64,21 @@ impl<'a> Projection<'a> {
             conditional,
             step: 0.0,
             curvature: 0.0,
-            coupling: 3.0,
+            coupling: 4.0,
+            cubic: 0.0,
         }
+    }
+
+    fn added_kurtosis(&self, variance: f64) -> f64 {
+        self.cubic + self.coupling * (1.0 - variance / self.conditional.variance)
+    }
+
+    fn is_close(&self, shape: &Shape) -> bool {
+        self.conditional.n >= LEAST_SAMPLES
+            && shape.expected >= LEAST_EXPECTED
+            && shape.variance >= LEAST_SHARE * self.conditional.variance
+            && self.added_kurtosis(shape.variance) <= MOST_KURTOSIS
+            && shape.jump <= MOST_JUMP * shape.variance.sqrt()
     }
 
     /// The linear part's z that is as rare as `value`, given that part's variance.
@@ -69,7 +87,7 @@ impl<'a> Projection<'a> {
         let bend = self.curvature * variance / self.conditional.variance.sqrt();
         let raised = self.conditional.z(value) + bend;
         let z = 2.0 * raised / (1.0 + (1.0 + 4.0 * bend * raised).max(0.0).sqrt());
-        let stretch = self.coupling * (1.0 - variance / self.conditional.variance) / 24.0;
+        let stretch = self.added_kurtosis(variance) / 24.0;
         if stretch < 1e-9 {
             return z;
         }
@@ -238,17 +256,9 @@ impl Context<'_> {
         if let Some(exact) = self.enumerated_tail(test, sample, observed)? {
             return Ok(exact);
         }
-        let Projection {
-            sum,
-            conditional,
-            step,
-            ..
-        } = projection;
+        let Projection { sum, step, .. } = projection;
         let shape = sum.shape();
-        if sample.n() < PROJECTED_FROM
-            || shape.expected < LEAST_EXPECTED
-            || shape.variance < LEAST_SHARE * conditional.variance
-        {
+        if !projection.is_close(&shape) {
             return self.resampled_tail(test, sample, observed);
         }
         let z = projection.matching_z(observed.value, shape.variance);

@@ -45,7 +45,7 @@ pub struct Shape {
     third: f64,
     fourth: f64,
     /// The widest gap between neighbouring values' scores times the narrowest between groups'.
-    jump: f64,
+    pub jump: f64,
     /// How many values outside the largest class the smallest group expects, over all strata.
     pub expected: f64,
 }
@@ -96,5 +96,47 @@ impl Shape {
         let kurtosis = self.fourth / self.variance / self.variance * z * (z * z - 3.0) / 24.0;
         let hazard = z + 0.8 / (1.0 + z);
         hazard * (skew.abs() + kurtosis.abs() + self.jump / deviation / 2.0 + shift.abs())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::workers::Control;
+
+    #[test]
+    fn cumulants_are_those_of_the_exact_distribution() {
+        let side = |classes: &[(f64, u32)]| -> Vec<_> {
+            let class = |&(score, count)| Scored { score, count };
+            classes.iter().map(class).collect()
+        };
+        let mut sum = LinearSum::default();
+        sum.push_sign(4.0);
+        for (values, groups) in [
+            (
+                side(&[(-3.0, 4), (1.0, 1), (9.0, 2)]),
+                side(&[(2.0, 1), (4.0, 2), (10.0, 4)]),
+            ),
+            (
+                side(&[(0.0, 1), (1.0, 1), (5.0, 1)]),
+                side(&[(0.0, 2), (3.0, 1)]),
+            ),
+        ] {
+            sum.push(values.into_iter(), groups.into_iter());
+        }
+        let exact = sum.exact(1e9, &Control::default()).unwrap().unwrap();
+        let moment = |power| -> f64 {
+            let term = |(value, chance): (f64, f64)| chance * (value - sum.mean()).powi(power);
+            exact.atoms().map(term).sum()
+        };
+        let shape = sum.shape();
+        assert!(moment(1).abs() < 1e-9);
+        for (found, expected) in [
+            (shape.variance, moment(2)),
+            (shape.third, moment(3)),
+            (shape.fourth, moment(4) - 3.0 * moment(2).powi(2)),
+        ] {
+            assert!((found / expected - 1.0).abs() < 1e-9, "{found} {expected}");
+        }
     }
 }

@@ -280,12 +280,16 @@ impl Statistic for Gaur {
         // Ties take a known amount from the linear part's variance, and never add to the rest.
         let singly = influence.iter().map(|&score| Scored { score, count: 1 });
         let lost = PowerSums::of(singly).squares - PowerSums::of(values.clone()).squares;
+        let of_groups = PowerSums::of(groups.clone());
         let mut conditional = self.untied.clone();
-        conditional.variance -= lost * PowerSums::of(groups.clone()).squares / (n - 1.0);
+        conditional.variance -= lost * of_groups.squares / (n - 1.0);
         self.projection.clear();
         self.projection.push(values, groups);
+        // How many times its linear part the kernel is, where two groups are wholly apart.
+        let reach = choose(2 * self.c - 1, self.c) / self.c as f64;
         let projection = Projection {
-            coupling: 7.0,
+            coupling: 4.5,
+            cubic: 6.0 * (reach - 1.0) * of_groups.fourths / of_groups.squares.powi(2),
             ..Projection::new(&self.projection, &conditional)
         };
         context.nearly_linear_tail(self, sample, observed, projection)
