@@ -1,21 +1,9 @@
 //! A block of variants, from a mapped .bed file or from any numeric table.
 
-use std::ops::Range;
-
 use crate::design::NONE;
 use crate::plink::Bed;
 use crate::table::Table;
 use crate::{Result, refuse};
-
-/// The two-bit code of a missing call in a .bed file.
-pub const MISSING: u8 = 0b01;
-
-/// The codes of 0, 1 and 2 copies of the effect allele.
-const CODES: [u8; 3] = [0b11, 0b10, 0b00];
-
-/// The bit that marks a value which is neither a call nor missing.
-pub const OTHER_BIT: u32 = 2;
-const OTHER: u8 = MISSING | 1 << OTHER_BIT;
 
 /// The numbers that programs write for a missing call.
 const USUAL_MISSING: [f64; 7] = [-1.0, -9.0, -99.0, -127.0, -128.0, -999.0, i32::MIN as f64];
@@ -27,7 +15,7 @@ const USUAL_MISSING: [f64; 7] = [-1.0, -9.0, -99.0, -127.0, -128.0, -999.0, i32:
 pub struct MissingCalls(pub Option<Vec<f64>>);
 
 impl MissingCalls {
-    fn declared(&self) -> &[f64] {
+    pub(super) fn declared(&self) -> &[f64] {
         self.0.as_deref().unwrap_or_default()
     }
 
@@ -143,7 +131,7 @@ impl Genotypes<'_> {
                 }
                 if column
                     .iter()
-                    .any(|&value| encode_value(value, 0.0) == OTHER)
+                    .any(|value| !value.is_nan() && ![0.0, 1.0, 2.0].contains(value))
                 {
                     values.clear();
                     values.extend(column.iter().filter(|value| !value.is_nan()));
@@ -176,86 +164,4 @@ fn refuse_undeclared_code(ascending: &[f64], missing: &MissingCalls) -> Result<(
         );
     }
     Ok(())
-}
-
-/// Gives each of `calls` its .bed code, with [`OTHER_BIT`] set if it has none.
-#[inline(always)]
-pub fn encode_bytes(calls: &[u8], missing: u8, codes: &mut [u8; 64]) {
-    for (code, &call) in codes.iter_mut().zip(calls) {
-        *code = encode(call, [0, 1, 2], call == missing);
-    }
-}
-
-#[inline(always)]
-fn encode_value(value: f64, missing: f64) -> u8 {
-    encode(value, [0.0, 1.0, 2.0], value.is_nan() || value == missing)
-}
-
-#[inline(always)]
-fn encode<T: PartialEq + Copy>(value: T, calls: [T; 3], is_missing: bool) -> u8 {
-    let mut code = if is_missing { MISSING } else { OTHER };
-    for (call, call_code) in calls.into_iter().zip(CODES) {
-        code = if value == call { call_code } else { code };
-    }
-    code
-}
-
-/// Packs the columns `variants` into .bed records of equal length, a multiple of 16 bytes.
-///
-/// A bit of `other` is set for each variant that such a record cannot hold.
-#[inline(always)]
-pub fn pack(
-    table: &Table<'_>,
-    missing: &MissingCalls,
-    variants: Range<usize>,
-    records: &mut [u8],
-    values: &mut Vec<f64>,
-    other: &mut [u64],
-) {
-    let (n_samples, record_len) = (table.n_rows(), records.len() / variants.len());
-    let (missing_byte, missing_value) = (
-        missing.byte(),
-        missing.declared().first().copied().unwrap_or(0.0),
-    );
-    let batch = ((1 << 16) / n_samples).clamp(1, 64);
-    let mut read = 0..0;
-    for (index, (variant, record)) in variants
-        .clone()
-        .zip(records.chunks_mut(record_len))
-        .enumerate()
-    {
-        let bytes = table.column_bytes(variant);
-        if bytes.is_none() && !read.contains(&variant) {
-            read = variant..variants.end.min(variant + batch);
-            table.read(read.clone(), values);
-        }
-        let mut seen = [0; 64];
-        for (start, packed) in (0..n_samples)
-            .step_by(64)
-            .zip(record.as_chunks_mut::<16>().0)
-        {
-            let mut codes = [MISSING; 64];
-            if let Some(bytes) = bytes {
-                match bytes[start..].first_chunk::<64>() {
-                    Some(whole) => encode_bytes(whole, missing_byte, &mut codes),
-                    None => encode_bytes(&bytes[start..], missing_byte, &mut codes),
-                }
-            } else {
-                let column = &values[(variant - read.start) * n_samples..][..n_samples];
-                for (code, &value) in codes.iter_mut().zip(&column[start..]) {
-                    *code = encode_value(value, missing_value);
-                }
-            }
-            for (seen, code) in seen.iter_mut().zip(codes) {
-                *seen |= code;
-            }
-            for (byte, four) in packed.iter_mut().zip(codes.as_chunks::<4>().0) {
-                let spread = u32::from_le_bytes(*four) & 0x0303_0303;
-                let halves = spread | spread >> 6;
-                *byte = (halves | halves >> 12) as u8;
-            }
-        }
-        let any = seen.iter().fold(0, |any, seen| any | seen);
-        other[index / 64] |= u64::from(any >> OTHER_BIT) << (index % 64);
-    }
 }

@@ -198,40 +198,50 @@ impl<'a, V: Vector> TileScan<'a, V> {
         cuts
     }
 
-    #[inline(always)]
     fn reduce(&mut self, patterns: &[Pattern]) {
-        for ((pattern, whole), reduced) in patterns.iter().zip(&self.whole).zip(&mut self.reduced) {
-            if !pattern.absent.is_empty() {
-                (self.lanes).count_without(
-                    self.rows,
-                    whole,
-                    &pattern.absent,
-                    pattern.ties.n(),
-                    reduced,
-                );
-            }
-        }
+        V::outline(
+            #[inline(always)]
+            || {
+                for ((pattern, whole), reduced) in
+                    patterns.iter().zip(&self.whole).zip(&mut self.reduced)
+                {
+                    if !pattern.absent.is_empty() {
+                        (self.lanes).count_without(
+                            self.rows,
+                            whole,
+                            &pattern.absent,
+                            pattern.ties.n(),
+                            reduced,
+                        );
+                    }
+                }
+            },
+        );
     }
 
     /// Scores every lane. [`reduce`](Self::reduce) must have seen these patterns last.
-    #[inline(always)]
     fn score(&mut self, orders: &[Vec<u32>], patterns: &[Pattern], alternative: Alternative) {
-        self.lanes.clear();
-        for (stratum, (order, pattern)) in orders.iter().zip(patterns).enumerate() {
-            if pattern.ties.n() > 1 {
-                let sizes = sizes_of(pattern, &self.whole[stratum], &self.reduced[stratum]);
-                self.lanes.add(self.rows, order, pattern, sizes);
-            }
-        }
-        let results = self
-            .lanes
-            .net
-            .iter()
-            .zip(&self.lanes.variance)
-            .zip(&self.limits);
-        for (score, ((&net, &variance), &limit)) in self.scores.iter_mut().zip(results) {
-            *score = score::of_pair(net, variance, alternative).min(limit);
-        }
+        V::outline(
+            #[inline(always)]
+            || {
+                self.lanes.clear();
+                for (stratum, (order, pattern)) in orders.iter().zip(patterns).enumerate() {
+                    if pattern.ties.n() > 1 {
+                        let sizes = sizes_of(pattern, &self.whole[stratum], &self.reduced[stratum]);
+                        self.lanes.add(self.rows, order, pattern, sizes);
+                    }
+                }
+                let results = self
+                    .lanes
+                    .net
+                    .iter()
+                    .zip(&self.lanes.variance)
+                    .zip(&self.limits);
+                for (score, ((&net, &variance), &limit)) in self.scores.iter_mut().zip(results) {
+                    *score = score::of_pair(net, variance, alternative).min(limit);
+                }
+            },
+        );
     }
 
     #[inline(always)]

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
-use super::kernel::Weight;
+use super::kernel::{Weight, tied_tuples};
 use crate::design::{NONE, count_codes};
 use crate::rank::{Ranked, Sorter, TieBlock, Ties};
 use crate::simd::Backend;
@@ -110,13 +110,9 @@ impl Pattern {
                 walk(Some(mirrored.collect()), Weight::Once),
             ]
         };
-        let sizes = || ties.blocks().iter().map(|block| u128::from(block.size));
-        let tied_tuples = (
-            sizes().map(|t| t * (t - 1)).sum::<u128>() as f64,
-            sizes().map(|t| t * (t - 1) * (t - 2)).sum::<u128>() as f64,
-        );
         let mut largest_first = ties.blocks().to_vec();
         largest_first.sort_by_key(|block| Reverse(block.size));
+        let tied_tuples = tied_tuples(&largest_first);
         Self {
             ties,
             absent,

@@ -23,6 +23,11 @@ pub trait Vector:
     /// The number of words.
     const WORDS: usize = size_of::<Self>() / 8;
 
+    /// Runs an `#[inline(always)]` closure as a function of its own that has these instructions.
+    ///
+    /// A large kernel compiles faster, and keeps more in registers, if it is split up this way.
+    fn outline<R>(work: impl FnOnce() -> R) -> R;
+
     /// Repeats one word.
     fn splat(word: u64) -> Self;
 
@@ -44,8 +49,8 @@ pub trait Vector:
         (partial ^ c, (a & b) | (partial & c))
     }
 
-    /// Gathers bit `bit` of each byte, the first byte's in the lowest place.
-    fn bit_of_bytes(bytes: &[u8; 64], bit: u32) -> u64;
+    /// A bit for each byte that equals `value`, the first byte's in the lowest place.
+    fn find_byte(bytes: &[u8; 64], value: u8) -> u64;
 }
 
 /// Work that is compiled once for each back end.

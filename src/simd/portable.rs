@@ -1,72 +1,45 @@
-//! The back end for every CPU: plain arrays, which the compiler maps to NEON or SSE2.
+//! The back end for every CPU. The `wide` crate maps it to NEON on ARM and to SSE2 on x86-64.
 
-use std::array::from_fn;
-use std::ops::{BitAnd, BitOr, BitXor};
-
-use bytemuck::{Pod, Zeroable};
+use bytemuck::cast;
+use wide::{f64x2, u8x16, u64x2};
 
 use super::Vector;
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(16))]
-pub struct Portable([u64; 4]);
-
-impl Portable {
-    #[inline(always)]
-    fn zip(self, other: Self, combine: impl Fn(u64, u64) -> u64) -> Self {
-        Self(from_fn(|word| combine(self.0[word], other.0[word])))
-    }
-}
-
-macro_rules! bitwise {
-    ($operator:ident, $method:ident) => {
-        impl $operator for Portable {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                self.zip(other, $operator::$method)
-            }
-        }
-    };
-}
-
-bitwise!(BitAnd, bitand);
-bitwise!(BitOr, bitor);
-bitwise!(BitXor, bitxor);
+pub type Portable = u64x2;
 
 impl Vector for Portable {
+    #[inline(never)]
+    fn outline<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
     #[inline(always)]
     fn splat(word: u64) -> Self {
-        Self([word; 4])
+        cast([word; 2])
     }
 
     #[inline(always)]
     fn shift_left(self, bits: u32) -> Self {
-        Self(from_fn(|word| self.0[word] << bits))
+        self << bits
     }
 
     #[inline(always)]
     fn shift_right(self, bits: u32) -> Self {
-        Self(from_fn(|word| self.0[word] >> bits))
+        self >> bits
     }
 
     #[inline(always)]
     fn min_max(self, other: Self) -> (Self, Self) {
-        let smaller = self.zip(other, |a, b| {
-            let (a, b) = (f64::from_bits(a), f64::from_bits(b));
-            (if a < b { a } else { b }).to_bits()
-        });
-        (smaller, self ^ other ^ smaller)
+        let (a, b): (f64x2, f64x2) = (cast(self), cast(other));
+        (cast(a.fast_min(b)), cast(a.fast_max(b)))
     }
 
     #[inline(always)]
-    fn bit_of_bytes(bytes: &[u8; 64], bit: u32) -> u64 {
+    fn find_byte(bytes: &[u8; 64], value: u8) -> u64 {
         let mut bits = 0;
-        for (index, eight) in bytes.as_chunks::<8>().0.iter().enumerate() {
-            let spread = (u64::from_le_bytes(*eight) >> bit) & 0x0101_0101_0101_0101;
-            // The product moves the lowest bit of byte i to bit 56 + i.
-            bits |= (spread.wrapping_mul(0x0102_0408_1020_4080) >> 56) << (8 * index);
+        for (index, sixteen) in bytes.as_chunks::<16>().0.iter().enumerate() {
+            let equal = u8x16::from(*sixteen).simd_eq(u8x16::splat(value));
+            bits |= u64::from(equal.to_bitmask()) << (16 * index);
         }
         bits
     }

@@ -6,6 +6,7 @@
 #![allow(clippy::wildcard_imports)]
 
 use std::arch::x86_64::*;
+use std::hint::black_box;
 use std::ops::{BitAnd, BitOr, BitXor};
 
 use bytemuck::{Pod, Zeroable, cast};
@@ -32,6 +33,18 @@ pub fn run_avx2<K: Kernel>(kernel: K) -> K::Output {
 #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,bmi2")]
 pub fn run_avx512<K: Kernel>(kernel: K) -> K::Output {
     kernel.run::<Avx512>()
+}
+
+/// A closure as a kernel, which is run behind an opaque call so that it stays a function.
+struct Outlined<F>(F);
+
+impl<R, F: FnOnce() -> R> Kernel for Outlined<F> {
+    type Output = R;
+
+    #[inline(always)]
+    fn run<V: Vector>(self) -> R {
+        self.0()
+    }
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -70,6 +83,12 @@ fn shift_count(bits: u32) -> __m128i {
 
 impl Vector for Avx2 {
     #[inline(always)]
+    fn outline<R>(work: impl FnOnce() -> R) -> R {
+        // SAFETY: see the module's contract.
+        unsafe { black_box(run_avx2 as unsafe fn(_) -> R)(Outlined(work)) }
+    }
+
+    #[inline(always)]
     fn splat(word: u64) -> Self {
         cast([word; 4])
     }
@@ -94,15 +113,25 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
-    fn bit_of_bytes(bytes: &[u8; 64], bit: u32) -> u64 {
-        let [low, high]: [Self; 2] = cast(*bytes);
-        let (low, high) = (low.shift_left(7 - bit), high.shift_left(7 - bit));
+    fn find_byte(bytes: &[u8; 64], value: u8) -> u64 {
+        let ([low, high], wanted): ([__m256i; 2], __m256i) = (cast(*bytes), cast([value; 32]));
         // SAFETY: see the module's contract.
-        cast(unsafe { [_mm256_movemask_epi8(low.0), _mm256_movemask_epi8(high.0)] })
+        cast(unsafe {
+            [
+                _mm256_movemask_epi8(_mm256_cmpeq_epi8(low, wanted)),
+                _mm256_movemask_epi8(_mm256_cmpeq_epi8(high, wanted)),
+            ]
+        })
     }
 }
 
 impl Vector for Avx512 {
+    #[inline(always)]
+    fn outline<R>(work: impl FnOnce() -> R) -> R {
+        // SAFETY: see the module's contract.
+        unsafe { black_box(run_avx512 as unsafe fn(_) -> R)(Outlined(work)) }
+    }
+
     #[inline(always)]
     fn splat(word: u64) -> Self {
         cast([word; 8])
@@ -142,8 +171,8 @@ impl Vector for Avx512 {
     }
 
     #[inline(always)]
-    fn bit_of_bytes(bytes: &[u8; 64], bit: u32) -> u64 {
+    fn find_byte(bytes: &[u8; 64], value: u8) -> u64 {
         // SAFETY: see the module's contract.
-        unsafe { _mm512_test_epi8_mask(cast(*bytes), cast([1_u8 << bit; 64])) }
+        unsafe { _mm512_cmpeq_epi8_mask(cast(*bytes), cast([value; 64])) }
     }
 }

@@ -1,40 +1,63 @@
 //! Counts the tied pairs and triples among the samples that each variant has a call for.
 //!
 //! With m called samples in a tie block, C(m, 2) and C(m, 3) are polynomials in the bits of m with
-//! at most three bits in a term. So each term is counted over all blocks, and weighted once.
+//! at most three bits in a term. So for small blocks each term is counted over all of them, and
+//! weighted once. Large blocks are few, and each is turned into floats.
 
 use super::tally::{Tally, add_to_lanes, planes_for};
 use super::tile::Row;
 use crate::rank::TieBlock;
 use crate::simd::Vector;
 
-/// Blocks smaller than this are counted with a plain carry chain.
-const SMALL_BLOCK: u32 = 32;
+/// The size of a small block has at most this many bits.
+const SMALL_BITS: usize = 6;
+
+/// Splits blocks, the largest first, into the large and the small.
+fn split(blocks: &[TieBlock]) -> (&[TieBlock], &[TieBlock]) {
+    blocks.split_at(blocks.partition_point(|block| block.size >> SMALL_BITS > 0))
+}
+
+#[inline(always)]
+fn add_block(m: f64, pairs: &mut f64, triples: &mut f64) {
+    *pairs += m * (m - 1.0);
+    *triples += m * (m - 1.0) * (m - 2.0);
+}
+
+/// What [`CalledTies::count`] gives, to the last bit, for a variant with no missing calls.
+pub fn tied_tuples(largest_first: &[TieBlock]) -> (f64, f64) {
+    let (large, small) = split(largest_first);
+    let (mut pairs, mut triples) = (0.0, 0.0);
+    for block in small.iter().chain(large) {
+        add_block(block.size.into(), &mut pairs, &mut triples);
+    }
+    (pairs, triples)
+}
 
 /// Reusable state for counting ties.
 pub struct CalledTies<V> {
-    /// `bits[i]` holds bit i of m for each block that is large enough to have it.
-    bits: Vec<Vec<V>>,
+    /// `bits[i]` holds bit i of m for each small block that is large enough to have it.
+    bits: [Vec<V>; SMALL_BITS],
     counter: Tally<V>,
     pairs: Tally<V>,
     triples: Tally<V>,
+    called: Vec<f64>,
 }
 
 impl<V: Vector> CalledTies<V> {
     #[inline(always)]
     pub fn new() -> Self {
         Self {
-            bits: vec![Vec::new(); 32],
+            bits: Default::default(),
             counter: Tally::new(),
             pairs: Tally::new(),
             triples: Tally::new(),
+            called: vec![0.0; 64 * V::WORDS],
         }
     }
 
     /// Sets each lane of `pairs` to Σ m(m−1), and of `triples` to Σ m(m−1)(m−2).
     ///
     /// `blocks` are positions in `order`, the largest first.
-    #[inline(always)]
     pub fn count(
         &mut self,
         tile: &[Row<V>],
@@ -43,32 +66,33 @@ impl<V: Vector> CalledTies<V> {
         pairs: &mut [f64],
         triples: &mut [f64],
     ) {
-        let width = planes_for(blocks[0].size.into());
-        self.count_called(tile, order, blocks);
-
-        let choose_2 = |m: u128| m * m.saturating_sub(1) / 2;
-        let choose_3 = |m: u128| choose_2(m) * m.saturating_sub(2) / 3;
-        let n = order.len() as u128;
-        self.pairs.start(choose_2(n));
-        self.triples.start(choose_3(n));
-        for high in 0..width {
-            let x = 1 << high;
-            self.add_term([high; 3], choose_2(x), choose_3(x));
-            for middle in 0..high {
-                let y = 1 << middle;
-                self.add_term([high, middle, middle], x * y, x * y * (x + y - 2) / 2);
-                for low in 0..middle {
-                    self.add_term([high, middle, low], 0, (x * y) << low);
+        V::outline(
+            #[inline(always)]
+            || {
+                let (large, small) = split(blocks);
+                pairs.fill(0.0);
+                triples.fill(0.0);
+                if !small.is_empty() {
+                    self.count_called(tile, order, small);
+                    self.add_terms(planes_for(small[0].size.into()), order.len() as u128);
+                    add_to_lanes(self.pairs.finish(), 2.0, pairs);
+                    add_to_lanes(self.triples.finish(), 6.0, triples);
                 }
-            }
-        }
-        for (tally, orderings, lanes) in [
-            (&mut self.pairs, 2.0, pairs),
-            (&mut self.triples, 6.0, triples),
-        ] {
-            lanes.fill(0.0);
-            add_to_lanes(tally.finish(), orderings, lanes);
-        }
+                for block in large {
+                    let rows = &order[block.range()];
+                    self.called.fill(0.0);
+                    let m = self
+                        .counter
+                        .count(rows.len(), |position| called(tile, rows[position]));
+                    add_to_lanes(m, 1.0, &mut self.called);
+                    for ((pairs, triples), &m) in
+                        pairs.iter_mut().zip(&mut *triples).zip(&self.called)
+                    {
+                        add_block(m, pairs, triples);
+                    }
+                }
+            },
+        );
     }
 
     #[inline(always)]
@@ -79,64 +103,98 @@ impl<V: Vector> CalledTies<V> {
                 V::splat(0),
             );
         }
+        // Sizes of up to 63, 15 and 3 get loops of their own, with no more planes than they need.
+        let (up_to_15, up_to_3) = (self.bits[4].len(), self.bits[2].len());
         for (index, block) in blocks.iter().enumerate() {
             let rows = &order[block.range()];
-            let called = |position: usize| {
-                let [p, q] = tile[rows[position] as usize];
-                p | q
-            };
-            let small;
-            let m = if block.size < 4 {
-                small = count_small::<V, 2>(rows.len(), called);
-                &small[..2]
-            } else if block.size < SMALL_BLOCK {
-                small = count_small::<V, 5>(rows.len(), called);
-                &small[..planes_for(block.size.into())]
+            if index < up_to_15 {
+                store(
+                    count_small::<V, SMALL_BITS>(tile, rows),
+                    index,
+                    &mut self.bits,
+                );
+            } else if index < up_to_3 {
+                store(count_small::<V, 4>(tile, rows), index, &mut self.bits);
             } else {
-                self.counter.count(rows.len(), called)
-            };
-            for (plane, &bits) in self.bits.iter_mut().zip(m) {
-                plane[index] = bits;
+                store(count_small::<V, 2>(tile, rows), index, &mut self.bits);
+            }
+        }
+    }
+
+    /// Sums C(m, 2) and C(m, 3) over small blocks of at most `width` bits and `n` samples in all.
+    #[inline(always)]
+    fn add_terms(&mut self, width: usize, n: u128) {
+        self.pairs.start(n << width);
+        self.triples.start(n << (2 * width));
+        for high in 1..width {
+            let x: u32 = 1 << high;
+            self.add_term([high; 3], x * (x - 1) / 2, x * (x - 1) * (x - 2) / 6);
+            for middle in 0..high {
+                let y = 1 << middle;
+                self.add_term([high, middle, middle], x * y, x * y * (x + y - 2) / 2);
+                for low in 0..middle {
+                    self.add_term([high, middle, low], 0, (x * y) << low);
+                }
             }
         }
     }
 
     /// Counts the blocks where m has all three `bits`, the highest first, and adds their weights.
-    #[inline(always)]
-    fn add_term(&mut self, bits: [usize; 3], pair_weight: u128, triple_weight: u128) {
-        if pair_weight == 0 && triple_weight == 0 {
-            return;
-        }
-        let len = self.bits[bits[0]].len();
-        let [high, middle, low] = bits.map(|bit| &self.bits[bit][..len]);
-        let count = (self.counter).count(
-            len,
+    fn add_term(&mut self, bits: [usize; 3], pair_weight: u32, triple_weight: u32) {
+        V::outline(
             #[inline(always)]
-            |block| high[block] & middle[block] & low[block],
+            || {
+                let high = &self.bits[bits[0]][..];
+                let (middle, low) = (
+                    &self.bits[bits[1]][..high.len()],
+                    &self.bits[bits[2]][..high.len()],
+                );
+                let count = self
+                    .counter
+                    .count(high.len(), |block| high[block] & middle[block] & low[block]);
+                for (tally, mut weight) in [
+                    (&mut self.pairs, pair_weight),
+                    (&mut self.triples, triple_weight),
+                ] {
+                    while weight != 0 {
+                        tally.add_number(weight.trailing_zeros() as usize, count);
+                        weight &= weight - 1;
+                    }
+                }
+            },
         );
-        for (tally, mut weight) in [
-            (&mut self.pairs, pair_weight),
-            (&mut self.triples, triple_weight),
-        ] {
-            while weight != 0 {
-                tally.add_number(weight.trailing_zeros() as usize, count);
-                weight &= weight - 1;
-            }
-        }
     }
 }
 
-/// Counts fewer than 2^`PLANES` bits in each lane.
 #[inline(always)]
-fn count_small<V: Vector, const PLANES: usize>(len: usize, bits: impl Fn(usize) -> V) -> [V; 5] {
-    let mut count = [V::splat(0); 5];
-    count[0] = bits(len - 1) & V::splat((len as u64 & 1).wrapping_neg());
-    for pair in 0..len / 2 {
+fn called<V: Vector>(tile: &[Row<V>], sample: u32) -> V {
+    let [p, q] = tile[sample as usize];
+    p | q
+}
+
+/// Counts the called samples among fewer than 2^`PLANES` rows.
+#[inline(always)]
+fn count_small<V: Vector, const PLANES: usize>(tile: &[Row<V>], rows: &[u32]) -> [V; PLANES] {
+    let mut count = [V::splat(0); PLANES];
+    let (pairs, odd) = rows.as_chunks();
+    if let [last] = *odd {
+        count[0] = called(tile, last);
+    }
+    for &[first, second] in pairs {
         let mut carry;
-        (count[0], carry) = V::add_bits(count[0], bits(2 * pair), bits(2 * pair + 1));
-        for plane in &mut count[1..PLANES] {
+        (count[0], carry) = V::add_bits(count[0], called(tile, first), called(tile, second));
+        for plane in &mut count[1..] {
             (*plane, carry) = (*plane ^ carry, *plane & carry);
         }
     }
     count
+}
+
+#[inline(always)]
+fn store<V: Vector, const PLANES: usize>(count: [V; PLANES], block: usize, bits: &mut [Vec<V>]) {
+    for (plane, &value) in bits.iter_mut().zip(&count) {
+        if let Some(slot) = plane.get_mut(block) {
+            *slot = value;
+        }
+    }
 }

@@ -141,20 +141,24 @@ impl<V: Vector> Lanes<V> {
         sizes.derive(n_left);
     }
 
-    #[inline(always)]
     fn add_counts(&mut self, tile: &[Row<V>], samples: &[u32], sign: f64, sizes: &mut Sizes) {
-        // Part by part, so that the three passes over a large tile read it from memory once.
-        for samples in samples.chunks(2048) {
-            for (call, counts) in sizes.counts.iter_mut().enumerate() {
-                let flip_p = V::splat(if call == 2 { u64::MAX } else { 0 });
-                let flip_q = V::splat(if call == 0 { u64::MAX } else { 0 });
-                let has_call = |index: usize| {
-                    let [p, q] = tile[samples[index] as usize];
-                    (p ^ flip_p) & (q ^ flip_q)
-                };
-                add_to_lanes(self.tally.count(samples.len(), has_call), sign, counts);
-            }
-        }
+        V::outline(
+            #[inline(always)]
+            || {
+                // Part by part, so that the three passes over a large tile read it from memory once.
+                for samples in samples.chunks(2048) {
+                    for (call, counts) in sizes.counts.iter_mut().enumerate() {
+                        let flip_p = V::splat(if call == 2 { u64::MAX } else { 0 });
+                        let flip_q = V::splat(if call == 0 { u64::MAX } else { 0 });
+                        let has_call = |index: usize| {
+                            let [p, q] = tile[samples[index] as usize];
+                            (p ^ flip_p) & (q ^ flip_q)
+                        };
+                        add_to_lanes(self.tally.count(samples.len(), has_call), sign, counts);
+                    }
+                }
+            },
+        );
     }
 
     /// Starts a trait.

@@ -3,6 +3,7 @@
 //! Numbers are bit-sliced: a list of vectors, the first of which holds every lane's lowest bit.
 //! All arithmetic on them is exact, and is turned into floats once for each trait.
 
+mod bits;
 mod called_ties;
 mod lanes;
 mod tally;
@@ -10,6 +11,7 @@ mod tile;
 mod transpose;
 mod walk;
 
+pub use called_ties::tied_tuples;
 pub use lanes::{Lanes, Sizes};
 pub use tile::{Row, Tile, lane_count, variant_of_slot};
 pub use walk::Weight;

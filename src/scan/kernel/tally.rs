@@ -3,8 +3,8 @@
 use super::transpose::transpose;
 use crate::simd::Vector;
 
-/// Enough for the cube of the largest number of samples.
-const MAX_PLANES: usize = 96;
+/// Enough for the square of the largest number of samples.
+const MAX_PLANES: usize = 64;
 
 /// The bits that it takes to hold numbers up to `largest`.
 #[inline(always)]
@@ -130,17 +130,21 @@ impl<V: Vector> Tally<V> {
 }
 
 /// Adds `scale` times a bit-sliced number to one float for each lane, in slot order.
-#[inline(always)]
 pub fn add_to_lanes<V: Vector>(number: &[V], mut scale: f64, lanes: &mut [f64]) {
-    // 31 planes at a time, since every vector unit converts signed 32-bit integers.
-    for planes in number.chunks(31) {
-        let mut square = [V::splat(0); 32];
-        square[..planes.len()].copy_from_slice(planes);
-        transpose(&mut square);
-        let digits: &[i32] = bytemuck::cast_slice(&square);
-        for (lane, &digit) in lanes.iter_mut().zip(digits) {
-            *lane += scale * f64::from(digit);
-        }
-        scale *= f64::from(1_u32 << 31);
-    }
+    V::outline(
+        #[inline(always)]
+        || {
+            // 31 planes at a time, since every vector unit converts signed 32-bit integers.
+            for planes in number.chunks(31) {
+                let mut square = [V::splat(0); 32];
+                square[..planes.len()].copy_from_slice(planes);
+                transpose(&mut square);
+                let digits: &[i32] = bytemuck::cast_slice(&square);
+                for (lane, &digit) in lanes.iter_mut().zip(digits) {
+                    *lane += scale * f64::from(digit);
+                }
+                scale *= f64::from(1_u32 << 31);
+            }
+        },
+    );
 }

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::bits;
 use super::transpose::transpose;
-use crate::scan::genotypes::{self, Genotypes, MISSING, OTHER_BIT};
+use crate::scan::genotypes::Genotypes;
 use crate::simd::{Backend, Buffer, MAX_WORDS, Vector, prefetch};
 
 /// One sample: p, set where its call is 0 or 1, and q, set where it is 1 or 2.
@@ -36,8 +37,7 @@ pub struct Tile {
     n_rows: usize,
     /// A bit for each variant that has values other than 0, 1 and 2, which its lane cannot hold.
     other: [u64; MAX_WORDS],
-    packed: Vec<u8>,
-    values: Vec<f64>,
+    packed: Vec<u64>,
 }
 
 impl Tile {
@@ -66,98 +66,90 @@ impl Tile {
         match genotypes {
             Genotypes::Bed { bed, records } => {
                 let records = records[variants].iter().map(|&record| bed.record(record));
-                turn(&records.collect::<Vec<_>>(), rows);
+                turn(&records.collect::<Vec<_>>(), Layout::Bed, rows);
             }
             Genotypes::Table { table, missing } => {
-                let by_sample = table.matrix_of(variants.clone());
+                let matrix = table.matrix_of(variants.clone());
                 if let Some((matrix, start)) =
-                    by_sample.filter(|(matrix, _)| matrix.row_bytes(0).is_some())
+                    matrix.filter(|(matrix, _)| matrix.row_bytes(0).is_some())
                 {
-                    let calls = |sample| {
-                        &matrix.row_bytes(sample).unwrap_or_default()[start..][..variants.len()]
-                    };
-                    from_samples(
-                        calls,
-                        missing.byte(),
-                        &mut rows[..2 * n_samples],
-                        &mut self.other,
-                    );
+                    let columns = start..start + variants.len();
+                    let rows = bytemuck::cast_slice_mut(&mut rows[..2 * n_samples]);
+                    bits::of_samples::<V>(matrix, columns, missing, rows, &mut self.other);
                     return;
                 }
-                let record_len = n_samples.div_ceil(4).next_multiple_of(16);
-                self.packed.resize(variants.len() * record_len, 0);
-                let other = &mut self.other;
-                genotypes::pack(
-                    table,
-                    missing,
-                    variants,
-                    &mut self.packed,
-                    &mut self.values,
-                    other,
-                );
-                turn(&self.packed.chunks(record_len).collect::<Vec<_>>(), rows);
+                let words = 2 * n_samples.div_ceil(64);
+                self.packed.resize(variants.len() * words, 0);
+                bits::of_variants::<V>(table, variants, missing, &mut self.packed, &mut self.other);
+                let records = self.packed.chunks(words).map(bytemuck::cast_slice);
+                turn(&records.collect::<Vec<_>>(), Layout::Planes, rows);
             }
         }
     }
 }
 
-/// Turns records in the coding of PLINK's .bed into rows.
-#[inline(always)]
-fn turn<V: Vector>(records: &[&[u8]], rows: &mut [V]) {
-    const STEP_BYTES: usize = 8 * WORDS_PER_STEP;
-    for (step, squares) in rows.chunks_exact_mut(64 * WORDS_PER_STEP).enumerate() {
-        let words: &mut [u64] = bytemuck::cast_slice_mut(squares);
-        for bit in 0..64 {
-            for word in 0..V::WORDS {
-                let rest = records
-                    .get(64 * word + bit)
-                    .map_or(&[][..], |record| &record[step * STEP_BYTES..]);
-                prefetch(rest.as_ptr().wrapping_add(2 * STEP_BYTES));
-                let mut padded = [MISSING * 0b0101_0101; STEP_BYTES];
-                let line = rest.first_chunk().unwrap_or_else(|| {
-                    padded[..rest.len()].copy_from_slice(rest);
-                    &padded
-                });
-                for (square, bytes) in line.as_chunks().0.iter().enumerate() {
-                    words[(64 * square + bit) * V::WORDS + word] = u64::from_le_bytes(*bytes);
+/// How a variant's record holds its calls.
+#[derive(Clone, Copy)]
+enum Layout {
+    /// Two bits for each sample: 00 for two effect alleles, 10 for one, 11 for none, 01 for missing.
+    Bed,
+    /// A word of p, and then a word of q, for each 64 samples.
+    Planes,
+}
+
+/// Turns records into rows. Whatever lies past the end of a record, or of all of them, is missing.
+fn turn<V: Vector>(records: &[&[u8]], layout: Layout, rows: &mut [V]) {
+    V::outline(
+        #[inline(always)]
+        || {
+            const STEP_BYTES: usize = 8 * WORDS_PER_STEP;
+            let missing = match layout {
+                Layout::Bed => [0b0101_0101; STEP_BYTES],
+                Layout::Planes => [0; STEP_BYTES],
+            };
+            for (step, squares) in rows.chunks_exact_mut(64 * WORDS_PER_STEP).enumerate() {
+                let words: &mut [u64] = bytemuck::cast_slice_mut(squares);
+                for bit in 0..64 {
+                    for word in 0..V::WORDS {
+                        let record = records.get(64 * word + bit);
+                        let rest = record.map_or(&[][..], |record| &record[step * STEP_BYTES..]);
+                        prefetch(rest.as_ptr().wrapping_add(2 * STEP_BYTES));
+                        let mut padded;
+                        let line = if let Some(line) = rest.first_chunk() {
+                            line
+                        } else {
+                            padded = missing;
+                            padded[..rest.len()].copy_from_slice(rest);
+                            &padded
+                        };
+                        for (square, bytes) in line.as_chunks().0.iter().enumerate() {
+                            words[(64 * square + bit) * V::WORDS + word] =
+                                u64::from_le_bytes(*bytes);
+                        }
+                    }
+                }
+                for two_squares in squares.as_chunks_mut::<128>().0 {
+                    for square in two_squares.as_chunks_mut::<64>().0 {
+                        transpose(square);
+                    }
+                    match layout {
+                        Layout::Bed => {
+                            for row in two_squares.as_chunks_mut::<2>().0 {
+                                let [low, high] = *row;
+                                *row = [high, low ^ V::splat(u64::MAX)];
+                            }
+                        }
+                        Layout::Planes => {
+                            let planes = *two_squares;
+                            for (sample, row) in
+                                two_squares.as_chunks_mut::<2>().0.iter_mut().enumerate()
+                            {
+                                *row = [planes[sample], planes[64 + sample]];
+                            }
+                        }
+                    }
                 }
             }
-        }
-        for square in squares.as_chunks_mut::<64>().0 {
-            transpose(square);
-            for row in square.as_chunks_mut::<2>().0 {
-                let [low, high] = *row;
-                *row = [high, low ^ V::splat(u64::MAX)];
-            }
-        }
-    }
-}
-
-/// Fills rows from bytes that already lie sample by sample.
-#[inline(always)]
-fn from_samples<'a, V: Vector>(
-    calls: impl Fn(usize) -> &'a [u8],
-    missing: u8,
-    rows: &mut [V],
-    other: &mut [u64; MAX_WORDS],
-) {
-    const AHEAD: usize = 8;
-    let n_samples = rows.len() / 2;
-    let words: &mut [u64] = bytemuck::cast_slice_mut(rows);
-    for (sample, row) in words.chunks_exact_mut(2 * V::WORDS).enumerate() {
-        let (calls, later) = (calls(sample), calls((sample + AHEAD).min(n_samples - 1)));
-        for word in 0..V::WORDS {
-            prefetch(later.as_ptr().wrapping_add(64 * word));
-            let rest = calls.get(64 * word..).unwrap_or_default();
-            let mut codes = [MISSING; 64];
-            if let Some(whole) = rest.first_chunk::<64>() {
-                genotypes::encode_bytes(whole, missing, &mut codes);
-            } else {
-                genotypes::encode_bytes(rest, missing, &mut codes);
-            }
-            row[word] = V::bit_of_bytes(&codes, 1);
-            row[V::WORDS + word] = !V::bit_of_bytes(&codes, 0);
-            other[word] |= V::bit_of_bytes(&codes, OTHER_BIT);
-        }
-    }
+        },
+    );
 }

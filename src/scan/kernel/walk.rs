@@ -15,7 +15,7 @@ use super::tally::{Tally, absorb};
 use super::tile::Row;
 use crate::simd::{Vector, prefetch};
 
-/// The rows that one round of [`Level::halve`] takes.
+/// The rows that one round of [`Level::round`] takes.
 const ROUND: usize = 16;
 
 /// Samples go through the first levels in chunks that stay in the first-level cache.
@@ -24,6 +24,7 @@ const CHUNK_LEVELS: usize = 4;
 
 /// A tile of more bytes than this is not in the nearest caches, and is prefetched.
 const CACHED_BYTES: usize = 1 << 19;
+const PREFETCH_ROWS: usize = 32;
 
 /// How a walk's sum enters the tally.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,12 +52,14 @@ pub struct Walker<V> {
     levels: [Level<V>; 33],
     chunk: [[Row<V>; CHUNK / 2]; 2],
     coarse: [Vec<Row<V>>; 2],
+    overflow: [[V; 2]; CHUNK / ROUND],
 }
 
 /// Adds to a tally with a walk's weight.
 struct Sum<'a, V> {
     tally: &'a mut Tally<V>,
     weight: Weight,
+    overflow: &'a mut [[V; 2]; CHUNK / ROUND],
 }
 
 impl<V: Vector> Sum<'_, V> {
@@ -96,15 +99,13 @@ impl<V: Vector> Level<V> {
         }
     }
 
-    /// Takes one round of rows and writes their carries. `plane` is twice this level's depth.
+    /// Takes one round of rows, writes their carries, and returns what overflows the two counts.
     #[inline(always)]
-    fn halve(
+    fn round(
         &mut self,
         row: impl Fn(usize) -> Row<V>,
         carries: &mut [Row<V>; ROUND / 2],
-        plane: usize,
-        sum: &mut Sum<'_, V>,
-    ) {
+    ) -> [V; 2] {
         let (mut units, mut doubles) = ([V::splat(0); 8], [V::splat(0); 8]);
         for step in 0..ROUND / 2 {
             let ([p1, q1], [p2, q2], a) = (row(2 * step), row(2 * step + 1), self.a);
@@ -119,13 +120,46 @@ impl<V: Vector> Level<V> {
             let complement = (carry_p & self.b) ^ V::splat(u64::MAX);
             (self.doubles_low, doubles[step]) = V::add_bits(self.doubles_low, double, complement);
         }
-        sum.add(plane + 3, absorb(&mut self.units, units));
-        sum.add(plane + 5, absorb(&mut self.doubles, doubles));
-        self.rounds += 1;
+        [
+            absorb(&mut self.units, units),
+            absorb(&mut self.doubles, doubles),
+        ]
+    }
+
+    /// Halves up to a chunk of rows, given by round and place. `plane` is twice this level's depth.
+    #[inline(always)]
+    fn halve(
+        &mut self,
+        rounds: usize,
+        row: impl Fn(usize, usize) -> Row<V>,
+        carries: &mut [Row<V>],
+        plane: usize,
+        sum: &mut Sum<'_, V>,
+    ) {
+        // The tally branches, so it waits until the rounds are done and they stay in registers.
+        let mut level = *self;
+        let outputs = carries
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .zip(&mut sum.overflow[..rounds]);
+        for (round, (carries, overflow)) in outputs.enumerate() {
+            *overflow = level.round(
+                #[inline(always)]
+                |place| row(round, place),
+                carries,
+            );
+        }
+        level.rounds += rounds as u64;
+        *self = level;
+        for round in 0..rounds {
+            let [units, doubles] = sum.overflow[round];
+            sum.add(plane + 3, units);
+            sum.add(plane + 5, doubles);
+        }
     }
 
     /// Halves the first `len` of `rows`, which has room to be padded to whole rounds.
-    #[inline(always)]
     fn halve_stream(
         &mut self,
         rows: &mut [Row<V>],
@@ -134,24 +168,24 @@ impl<V: Vector> Level<V> {
         plane: usize,
         sum: &mut Sum<'_, V>,
     ) -> usize {
-        let rows = &mut rows[..len.next_multiple_of(ROUND)];
-        rows[len..].fill([V::splat(0); 2]);
-        let mut level = *self;
-        for (round, carries) in rows
-            .as_chunks::<ROUND>()
-            .0
-            .iter()
-            .zip(carries.as_chunks_mut().0)
-        {
-            level.halve(
-                #[inline(always)]
-                |index| round[index],
-                carries,
-                plane,
-                sum,
-            );
-        }
-        *self = level;
+        V::outline(
+            #[inline(always)]
+            || {
+                let rows = &mut rows[..len.next_multiple_of(ROUND)];
+                rows[len..].fill([V::splat(0); 2]);
+                for (chunk, carries) in rows.chunks(CHUNK).zip(carries.chunks_mut(CHUNK / 2)) {
+                    let rounds = chunk.as_chunks::<ROUND>().0;
+                    self.halve(
+                        rounds.len(),
+                        #[inline(always)]
+                        |round, place| rounds[round][place],
+                        carries,
+                        plane,
+                        sum,
+                    );
+                }
+            },
+        );
         len.div_ceil(2)
     }
 
@@ -173,18 +207,31 @@ impl<V: Vector> Walker<V> {
             levels: [Level::new(); 33],
             chunk: [[[V::splat(0); 2]; CHUNK / 2]; 2],
             coarse: [Vec::new(), Vec::new()],
+            overflow: [[V::splat(0); 2]; CHUNK / ROUND],
         }
     }
 
     /// Adds F for the rows of `tile` in `order` to `tally`. The tile's last row must be zero.
-    #[inline(always)]
     pub fn walk(&mut self, tile: &[Row<V>], order: &[u32], weight: Weight, tally: &mut Tally<V>) {
+        V::outline(
+            #[inline(always)]
+            || self.sum(tile, order, weight, tally),
+        );
+    }
+
+    #[inline(always)]
+    fn sum(&mut self, tile: &[Row<V>], order: &[u32], weight: Weight, tally: &mut Tally<V>) {
         let Self {
             levels,
             chunk: [fine, halved],
             coarse: [coarse, coarser],
+            overflow,
         } = self;
-        let sum = &mut Sum { tally, weight };
+        let sum = &mut Sum {
+            tally,
+            weight,
+            overflow,
+        };
         let room = order.len().div_ceil(CHUNK) * (CHUNK >> CHUNK_LEVELS) + ROUND;
         if coarse.len() < room {
             coarse.resize(room, [V::splat(0); 2]);
@@ -234,37 +281,46 @@ impl<V: Vector> Walker<V> {
 /// Halves one chunk from the start of `order`, and returns the number of carries.
 #[inline(always)]
 fn gather<V: Vector>(
-    stored: &mut Level<V>,
+    level: &mut Level<V>,
     tile: &[Row<V>],
     order: &[u32],
     carries: &mut [Row<V>; CHUNK / 2],
     sum: &mut Sum<'_, V>,
 ) -> usize {
     let len = order.len().min(CHUNK);
-    let zero_row = tile.len() - 1;
-    let mut level = *stored;
-    for (start, carries) in (0..len).step_by(ROUND).zip(carries.as_chunks_mut().0) {
-        let mut padded = [zero_row as u32; ROUND];
-        let round = order[start..].first_chunk().unwrap_or_else(|| {
-            padded[..len - start].copy_from_slice(&order[start..]);
-            &padded
-        });
-        if size_of_val(tile) > CACHED_BYTES {
-            for &ahead in order.iter().skip(start + 2 * ROUND).take(ROUND) {
-                let row = tile.as_ptr().wrapping_add(ahead as usize).cast::<u8>();
-                for line in (0..size_of::<Row<V>>()).step_by(64) {
-                    prefetch(row.wrapping_add(line));
-                }
+    // Clamping to this instead of checking bounds lets loads wait until they are needed.
+    let Some(zero_row) = tile.len().checked_sub(1) else {
+        return 0;
+    };
+    let mut padded;
+    let whole = if let Some(whole) = order.first_chunk::<CHUNK>() {
+        whole
+    } else {
+        padded = [zero_row as u32; CHUNK];
+        padded[..len].copy_from_slice(order);
+        &padded
+    };
+    let rounds = whole.as_chunks::<ROUND>().0;
+    let row = |round: usize, place: usize| tile[zero_row.min(rounds[round][place] as usize)];
+    if let Some(ahead) = order
+        .get(PREFETCH_ROWS..CHUNK + PREFETCH_ROWS)
+        .filter(|_| size_of_val(tile) > CACHED_BYTES)
+    {
+        let ahead = ahead.as_chunks::<ROUND>().0;
+        let prefetching = |round: usize, place: usize| {
+            let later = tile
+                .as_ptr()
+                .wrapping_add(ahead[round][place] as usize)
+                .cast::<u8>();
+            prefetch(later);
+            if size_of::<Row<V>>() > 64 {
+                prefetch(later.wrapping_add(64));
             }
-        }
-        level.halve(
-            #[inline(always)]
-            |index| tile[round[index] as usize],
-            carries,
-            0,
-            sum,
-        );
+            row(round, place)
+        };
+        level.halve(CHUNK / ROUND, prefetching, carries, 0, sum);
+    } else {
+        level.halve(len.div_ceil(ROUND), row, carries, 0, sum);
     }
-    *stored = level;
     len.div_ceil(2)
 }
