@@ -1,5 +1,6 @@
 """Numbers the groups in their order, and the blocks."""
 
+import datetime
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -81,7 +82,11 @@ def _is_label(value: object) -> bool:
 def _places(levels: list[Any], order: Iterable[object]) -> list[int]:
     if isinstance(order, str):
         raise InputTypeError(f"`order=` must be a list of labels, lowest first, not {order!r}")
-    wanted = [str(label) for label in to_series(order, "order").to_list()]
+    listed = to_series(order, "order")
+    if listed.dtype == pl.String and isinstance(levels[0] if levels else None, datetime.date):
+        # The reader has turned the file's labels into dates, whatever their spelling.
+        listed = dates if (dates := parse_dates(listed)) is not None else listed
+    wanted = [str(label) for label in listed.to_list()]
     place_of: dict[object, int] = {}
     for place, label in enumerate(wanted):
         if place_of.setdefault(label, place) != place:

@@ -21,7 +21,7 @@ pub struct Pair {
     pub net: f64,
     pub variance: f64,
     pub frequency: f64,
-    /// The group sizes, where those and the trait's own ties are the margins.
+    /// The group sizes, if there is one stratum and they were counted.
     pub sizes: Option<[u32; 3]>,
 }
 
@@ -119,18 +119,23 @@ impl<'a> Resolver<'a> {
             method, confidence, ..
         } = self.context.settings;
         let needs_samples = confidence.is_some() || matches!(method, Method::Permutation(_));
-        let known = pair.sizes.as_ref().filter(|_| !needs_samples);
+        let ties = &own.patterns[0].ties;
+        let is_complete = |sizes: &[u32; 3]| sizes.iter().sum::<u32>() as usize == ties.n();
+        // Missing calls change a trait's ties, which all but the normal tail must then look up.
+        let suffice = |sizes| is_complete(sizes) || !ties.any() || method == Method::Asymptotic;
+        let known = pair
+            .sizes
+            .as_ref()
+            .filter(|&sizes| !needs_samples && suffice(sizes));
         if known.is_none() {
             self.arrange(pair.column, &own.orders, &own.patterns)?;
         }
         let (only, each, untied);
         let strata: &[Margins<'_>] = if let Some(sizes) = known {
-            // Missing calls leave an untied trait untied, but shorter.
             untied = Ties::none(sizes.iter().sum::<u32>() as usize);
-            let ties = &own.patterns[0].ties;
             only = [Margins {
                 sizes,
-                ties: if ties.any() { ties } else { &untied },
+                ties: if is_complete(sizes) { ties } else { &untied },
             }];
             &only
         } else {

@@ -197,12 +197,18 @@ impl<V: Vector> Lanes<V> {
 
     #[inline(always)]
     fn add_net(&mut self, tile: &[Row<V>], order: &[u32], pattern: &Pattern, sizes: &Sizes) {
+        let Some(last) = order.len().checked_sub(1) else {
+            return;
+        };
         self.tally.start((order.len() as u128).pow(2));
         for Walk { positions, weight } in &pattern.walks {
             let order = if let Some(positions) = positions {
                 self.order.clear();
-                self.order
-                    .extend(positions.iter().map(|&position| order[position as usize]));
+                self.order.extend(
+                    positions
+                        .iter()
+                        .map(|&position| order[last.min(position as usize)]),
+                );
                 &self.order
             } else {
                 order

@@ -1,0 +1,163 @@
+"""A cis study against QTLtools, population structure, a local cluster, and biobank rates."""
+
+import shutil
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy import stats
+from simulate import calls_matrix, write_bed
+from timing import RANKTREND, THREADS, best_times, command, geuvadis, heading, report
+
+import ranktrend as rt
+
+RANDOM = np.random.default_rng(0)
+
+
+def against_qtltools(folder: Path) -> None:
+    heading("cis: all of GEUVADIS chromosome 22, its covariates, 1 Mb, 1,000 permutations")
+    if not shutil.which("QTLtools") or geuvadis(folder) is None:
+        print("skipped: this needs Debian's qtltools")
+        return
+    genes, vcf = folder / "genes.50percent.chr22.bed.gz", folder / "genotypes.chr22.vcf.gz"
+    covariates = folder / "genes.covariates.pc50.txt.gz"
+    files = ["--vcf", vcf, "--bed", genes, "--cov", covariates, "--out", folder / "theirs.txt"]
+    (theirs,) = best_times(
+        command("QTLtools", "cis", *files, "--permute", 1000, "--seed", 1), repeats=1
+    )
+    report("QTLtools, which has one thread: seconds", theirs)
+    for threads in (1, THREADS):
+        files = [
+            "--traits",
+            genes,
+            "--genotypes",
+            vcf,
+            "--covariates",
+            covariates,
+            "-o",
+            folder / "ours.parquet",
+        ]
+        options = ["--cis-window", 10**6, "--permutations", 1000, "--seed", 1, "--threads", threads]
+        (ours,) = best_times(command(*RANKTREND, "scan", *files, *options), repeats=2)
+        report(f"times as fast on {threads} threads, from the same VCF", theirs / ours, at_least=30)
+
+    table = pl.read_csv(
+        folder / "theirs.txt",
+        separator=" ",
+        has_header=False,
+        null_values="NA",
+        infer_schema_length=None,
+    )
+    # The last two columns are its empirical and its beta-approximated p.
+    tested = table.select(gene=pl.first(), p=pl.nth(-2)).drop_nulls()
+    their_genes = set(tested.filter(stats.false_discovery_control(tested["p"]) <= 0.05)["gene"])
+    our_genes = set(
+        pl.read_parquet(folder / "ours.traits.parquet").filter(pl.col("p_adjusted") <= 0.05)[
+            "trait"
+        ]
+    )
+    report("genes at 5 % FDR by empirical p: QTLtools", len(their_genes))
+    report("genes at 5 % FDR by empirical p: ranktrend", len(our_genes))
+    report("in both lists", len(their_genes & our_genes))
+
+    # Relabelling the genotypes keeps each sample's expression with its own covariates.
+    fam = folder / "chr22.fam"
+    fam.write_text("".join(RANDOM.permutation(fam.read_text().splitlines(keepends=True))))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rt.RanktrendWarning)
+        null = rt.scan(
+            genes,
+            folder / "chr22.bed",
+            covariates=covariates,
+            cis_window=10**6,
+            permutations=1000,
+            seed=1,
+        )
+    p = null.traits["p_permutation"].drop_nulls()
+    report("labels shuffled: % of genes with p at or under 0.05", 100 * (p <= 0.05).mean())
+    report(
+        "labels shuffled: Kolmogorov-Smirnov p against uniform", stats.kstest(p, "uniform").pvalue
+    )
+
+
+def population_structure() -> None:
+    heading("structure: 3 simulated populations of 400, F_ST 0.05, trait means 0.5 SD apart")
+    population, fst = np.repeat(range(3), 400), 0.05
+    ancestral = RANDOM.uniform(0.1, 0.5, 5000)
+    shape = (1 - fst) / fst
+    frequencies = RANDOM.beta(ancestral * shape, (1 - ancestral) * shape, (3, len(ancestral)))
+    calls = np.vstack([calls_matrix(RANDOM, 400, len(ancestral), each) for each in frequencies])
+    traits = RANDOM.normal(size=(len(population), 200)) + 0.5 * population[:, None]
+    components = np.linalg.svd(stats.zscore(calls), full_matrices=False)[0][:, :2]
+    for name, options in {
+        "no adjustment": {},
+        "two principal components as covariates": {"covariates": components},
+        "populations as blocks": {"block": population},
+    }.items():
+        result = rt.scan(traits, calls, p_threshold=0.05, method="asymptotic", **options)
+        for level in (0.05, 0.001):
+            share = (result.hits["p_value"] <= level).sum() / result.n_tests
+            report(f"{name}: % false positives at {100 * level:g} %", 100 * share)
+        report(f"{name}: median inflation", np.median(result.traits["lambda_gc"]))
+
+
+def cluster(folder: Path) -> None:
+    from distributed import Client, LocalCluster
+
+    heading("cluster: two local worker processes against two threads")
+    bed = write_bed(folder / "cluster", RANDOM, 10_000, 400_000)
+    traits = RANDOM.normal(size=(10_000, 2000))
+    start = time.perf_counter()
+    alone = rt.scan(traits, bed, threads=THREADS)
+    threads = time.perf_counter() - start
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=THREADS, threads_per_worker=1, **local) as workers,
+        Client(workers) as client,
+    ):
+        start = time.perf_counter()
+        shared = rt.scan(traits, bed, client=client)
+        processes = time.perf_counter() - start
+    if not (shared.hits.equals(alone.hits) and shared.traits.equals(alone.traits)):
+        raise AssertionError("the cluster's result differs")
+    report("seconds on two threads", threads, at_least=30)
+    report("time on the cluster / on two threads", processes / threads, at_most=1.25)
+
+
+def biobank(folder: Path) -> None:
+    heading("biobank: 500,000 samples from a .bed, both cores busy")
+    traits = RANDOM.normal(size=(500_000, 64))
+    few, many = (
+        write_bed(folder / f"biobank{count}", RANDOM, 500_000, count) for count in (2048, 10_240)
+    )
+    for name, values in {"untied": traits, "tied": traits.round(2)}.items():
+        short, long = best_times(
+            *(
+                lambda bed=bed, values=values: rt.scan(
+                    values, bed, method="asymptotic", threads=THREADS
+                )
+                for bed in (few, many)
+            ),
+            repeats=2,
+        )
+        # The difference leaves out the sorting of the traits, which is done once.
+        per_core = 64 * 8192 / (long - short) / THREADS
+        report(f"{name} traits: tests per second per core", per_core)
+        report(
+            f"{name} traits: estimated core-hours for 10 million x 3,000", 3e10 / per_core / 3600
+        )
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        against_qtltools(Path(folder))
+        population_structure()
+        cluster(Path(folder))
+        biobank(Path(folder))
+
+
+if __name__ == "__main__":
+    main()

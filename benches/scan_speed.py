@@ -1,0 +1,143 @@
+"""The scan against a float32 matrix multiply, fastJT and PLINK 2."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from simulate import calls_matrix, write_bed, write_phenotypes
+from threadpoolctl import threadpool_info
+from timing import (
+    RANKTREND,
+    THREADS,
+    best_times,
+    command,
+    geuvadis,
+    heading,
+    peak_private_megabytes,
+    r_seconds,
+    report,
+)
+
+import ranktrend as rt
+
+RANDOM = np.random.default_rng(0)
+
+
+def scanning(traits: np.ndarray, calls: np.ndarray, threads: int = THREADS) -> Callable[[], object]:
+    return lambda: rt.scan(
+        traits, calls, top=10, method="asymptotic", threads=threads, missing_calls=-9
+    )
+
+
+def against_matmul(n_samples: int, n_traits: int, n_variants: int, target: float) -> float:
+    """Report one shape, and return its tests per second."""
+    heading(f"scan: {n_samples:,} samples x {n_traits} traits x {n_variants:,} variants, int8 in")
+    calls = calls_matrix(RANDOM, n_samples, n_variants)
+    traits = RANDOM.normal(size=(n_samples, n_traits))
+    left, right = np.ascontiguousarray(traits.T, np.float32), calls.astype(np.float32)
+    # BLAS threads spin for a while after a product, so the two do not take turns.
+    (matmul,) = best_times(lambda: left @ right, repeats=9)
+    (scan,) = best_times(scanning(traits, calls), repeats=9)
+    report("million tests per second", n_traits * n_variants / scan / 1e6)
+    report("time / float32 matmul", scan / matmul, at_most=target)
+
+    gaps = np.where(RANDOM.integers(0, 50, calls.shape, np.uint8) == 0, np.int8(-9), calls)
+    cases = {"2 % missing calls": (traits, gaps, 2)}
+    for decimals in (2, 1, 0):
+        cases[f"traits rounded to {decimals} decimals"] = (traits.round(decimals), calls, 2)
+        cases[f"traits rounded to {decimals} decimals, 2 % missing"] = (
+            traits.round(decimals),
+            gaps,
+            3,
+        )
+    for name, (values, genotypes, limit) in cases.items():
+        plain, changed = best_times(scanning(traits, calls), scanning(values, genotypes))
+        report(f"{name}: time / plain", changed / plain, at_most=limit)
+    one, two = best_times(scanning(traits[:, :1], calls, 1), scanning(traits[:, :1], calls))
+    report("one trait: speed on two threads / one", one / two)
+    return n_traits * n_variants / scan
+
+
+def against_fastjt(rate: float) -> None:
+    setup = (
+        "y <- matrix(rnorm(16000), 1000); x <- matrix(rbinom(1e6, 2, 0.3), 1000); "
+        "colnames(y) <- 1:16; colnames(x) <- 1:1000"
+    )
+    call = f"fastJT::fastJT(y, x, outTopN = 10, numThreads = {THREADS})"
+    if (seconds := r_seconds("fastJT", setup, call)) is not None:
+        report("tests per second / fastJT's, on 16 x 1,000 of them", rate / (16_000 / seconds))
+
+
+def scan_command(traits: Path, genotypes: object) -> list[object]:
+    files = ["--traits", traits, "--genotypes", genotypes, "-o", traits.with_name("hits.parquet")]
+    return [*RANKTREND, "scan", *files, "--top", 10, "--threads", THREADS]
+
+
+def plink_glm(traits: Path, prefix: Path) -> Callable[[], object]:
+    files = ["--bfile", prefix, "--pheno", traits, "--out", prefix.with_name("glm")]
+    # Like ours, it then writes only its strongest pairs.
+    return command(
+        "plink2", *files, "--glm", "allow-no-covars", "--pfilter", 1e-4, "--threads", THREADS
+    )
+
+
+def against_plink(folder: Path) -> None:
+    heading("scan: the whole command against plink2 --glm")
+    if (prefix := geuvadis(folder)) is None:
+        return
+    genes = folder / "genes.50percent.chr22.bed.gz"
+    bed = pl.read_csv(genes, separator="\t", infer_schema_length=None)
+    write_phenotypes(folder / "genes.pheno", bed[:, 6:].to_numpy().T, bed.columns[6:])
+    (theirs,) = best_times(plink_glm(folder / "genes.pheno", prefix), repeats=2)
+    for name, path in {
+        ".bed": f"{prefix}.bed",
+        ".pgen": f"{prefix}.pgen",
+        "VCF": folder / "genotypes.chr22.vcf.gz",
+    }.items():
+        (ours,) = best_times(command(*scan_command(folder / "genes.pheno", path)))
+        report(f"GEUVADIS from {name}: seconds", ours)
+        report(
+            f"GEUVADIS from {name}: times as fast as plink2 from .bed",
+            theirs / ours,
+            at_least=10 if name == ".bed" else None,
+        )
+
+    write_bed(folder / "tall", RANDOM, 100_000, 20_000)
+    write_phenotypes(folder / "one.pheno", RANDOM.normal(size=(100_000, 1)))
+    theirs, ours = best_times(
+        plink_glm(folder / "one.pheno", folder / "tall"),
+        command(*scan_command(folder / "one.pheno", folder / "tall.bed")),
+        repeats=3,
+    )
+    report("1 trait x 100,000 samples x 20,000 variants: times as fast", theirs / ours, at_least=1)
+
+
+def memory(folder: Path) -> None:
+    heading("scan: peak private memory of the command, 20,000 samples x 16 traits")
+    write_phenotypes(folder / "many.pheno", RANDOM.normal(size=(20_000, 16)))
+    for n_variants in (80_000, 800_000):
+        path = write_bed(folder / "long", RANDOM, 20_000, n_variants)
+        peak = peak_private_megabytes(scan_command(folder / "many.pheno", path))
+        report(
+            f"MB for {n_variants:,} variants ({path.stat().st_size / 1e9:.1f} GB)",
+            peak,
+            at_most=1000,
+        )
+
+
+def main() -> None:
+    blas = threadpool_info()[0]
+    print(
+        f"BLAS: {blas['internal_api']}, {blas.get('architecture')}, {blas['num_threads']} threads"
+    )
+    against_fastjt(against_matmul(1000, 256, 50_000, target=1.5))
+    against_matmul(50_000, 64, 4096, target=3)
+    with tempfile.TemporaryDirectory() as folder:
+        against_plink(Path(folder))
+        memory(Path(folder))
+
+
+if __name__ == "__main__":
+    main()
