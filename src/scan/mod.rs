@@ -1,6 +1,7 @@
 //! Every variant against every trait, a block of variants at a time.
 
 mod filter;
+mod floor;
 mod general;
 mod genotypes;
 mod job;

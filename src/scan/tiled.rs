@@ -1,16 +1,15 @@
 //! Scans all lanes of a tile at once, and hands on only the pairs that may be kept.
 
+use super::Window;
 use super::filter::Verdict;
+use super::floor::Floor;
 use super::job::{Job, covers};
 use super::kernel::{Lanes, Row, Sizes, Tile, variant_of_slot};
 use super::resolve::{self, Pair};
 use super::score::{self, Score, UNTESTED};
 use super::traits::Pattern;
-use super::{Plan, Window};
 use crate::Result;
-use crate::evaluate::Method;
-use crate::null::jonckheere::ZFloor;
-use crate::null::{Alternative, normal};
+use crate::null::Alternative;
 use crate::simd::Vector;
 
 /// Lanes are searched for survivors this many at a time.
@@ -33,7 +32,6 @@ pub struct TileScan<'a, V> {
     scores: Vec<Score>,
     bins: Vec<u32>,
     cutoffs: Vec<Score>,
-    minor: Vec<f32>,
 }
 
 impl<'a, V: Vector> TileScan<'a, V> {
@@ -55,7 +53,6 @@ impl<'a, V: Vector> TileScan<'a, V> {
             scores: vec![0; Self::LANES],
             bins: vec![0; Self::LANES],
             cutoffs: vec![0; Self::LANES],
-            minor: vec![0.0; Self::LANES],
         };
         for (samples, sizes) in cohort.strata.iter().zip(&mut scan.whole) {
             scan.lanes.count(scan.rows, samples, sizes);
@@ -91,7 +88,7 @@ impl<'a, V: Vector> TileScan<'a, V> {
         let plan = job.plan;
         let floor = plan
             .p_threshold
-            .map(|threshold| Floor::new(plan, threshold));
+            .map(|threshold| Floor::new(plan.settings, threshold));
         let mut limits = Vec::new();
         for index in job.share_of(plan.traits.len()) {
             if !self.overlaps(plan.windows[index]) {
@@ -264,24 +261,12 @@ impl<'a, V: Vector> TileScan<'a, V> {
         floor: Floor,
     ) -> Result<()> {
         let patterns = &job.plan.traits[index].patterns;
-        match floor {
-            Floor::Fixed(cutoff) => self.cutoffs.fill(cutoff),
-            Floor::ByRarity(floor) => {
-                self.minor.fill(0.0);
-                for (stratum, pattern) in patterns.iter().enumerate() {
-                    let [zeros, ones, twos] =
-                        &sizes_of(pattern, &self.whole[stratum], &self.reduced[stratum]).counts;
-                    for (minor, ((n0, n1), n2)) in
-                        self.minor.iter_mut().zip(zeros.iter().zip(ones).zip(twos))
-                    {
-                        *minor += (n0 + n1 + n2 - n0.max(*n1).max(*n2)) as f32;
-                    }
-                }
-                for (cutoff, &minor) in self.cutoffs.iter_mut().zip(&self.minor) {
-                    *cutoff = score::cutoff(floor.squared(minor));
-                }
-            }
-        }
+        let sizes = self.whole.iter().zip(&self.reduced);
+        let strata = patterns
+            .iter()
+            .zip(sizes)
+            .map(|(own, (whole, reduced))| (own, sizes_of(own, whole, reduced)));
+        floor.fill(&strata.collect::<Vec<_>>(), &mut self.cutoffs);
         for first in (0..Self::LANES).step_by(SEARCH) {
             let lanes = self.scores[first..first + SEARCH]
                 .iter()
@@ -303,10 +288,7 @@ impl<'a, V: Vector> TileScan<'a, V> {
                 sizes_of(only, &self.whole[0], &self.reduced[0])
                     .at(slot)
                     .map(|size| size as u32),
-            )
-            .filter(|sizes| {
-                sizes.iter().sum::<u32>() as usize == only.ties.n() || !only.ties.any()
-            }),
+            ),
             _ => None,
         };
         Pair {
@@ -315,38 +297,6 @@ impl<'a, V: Vector> TileScan<'a, V> {
             variance: self.lanes.variance[slot],
             frequency: self.frequencies[slot],
             sizes,
-        }
-    }
-}
-
-/// The least score at which a pair can still pass the threshold on p.
-#[derive(Clone, Copy)]
-enum Floor {
-    Fixed(Score),
-    /// A true tail can be far below the normal one, the more so the rarer the variant.
-    ByRarity(ZFloor),
-}
-
-impl Floor {
-    fn new(plan: &Plan, threshold: f64) -> Self {
-        let alternative = plan.settings.alternative;
-        match plan.settings.method {
-            Method::Asymptotic => {
-                let tails = if alternative == Alternative::TwoSided {
-                    2.0
-                } else {
-                    1.0
-                };
-                let z = normal::upper_quantile(threshold / tails) - 1e-6;
-                Self::Fixed(score::cutoff(if threshold < 1.0 {
-                    (z * z.abs()) as f32
-                } else {
-                    f32::MIN
-                }))
-            }
-            // Chance alone can give any pair a small permutation p-value.
-            Method::Permutation(_) => Self::Fixed(UNTESTED + 1),
-            _ => Self::ByRarity(ZFloor::new(threshold, alternative)),
         }
     }
 }

@@ -156,3 +156,22 @@ def test_hits_that_outgrow_memory_go_to_disk(monkeypatch):
     del spilled
     assert not files[0].exists()
     assert_frame_equal(copy.hits, expected.hits)
+
+
+@pytest.mark.parametrize("block", [None, np.arange(300) // 290, np.arange(300) % 25])
+@pytest.mark.parametrize("alternative", ["two-sided", "increasing"])
+def test_the_prefilter_keeps_extreme_pairs_of_rare_variants_and_lumpy_traits(block, alternative):
+    random = np.random.default_rng(5)
+    rank = np.arange(300.0)
+    lumpy = [np.clip(rank, 1, 296), np.clip(rank, 290, 300), rank // 149.4, rank > 30, rank // 60]
+    traits = np.column_stack([rank, *lumpy])
+    calls = np.ones((300, 400))
+    for variant in calls.T:
+        ends = random.choice([0, 1, 2, 3, 150, 294, 295, 296, 297, 298, 299], random.integers(1, 6))
+        variant[ends] = random.choice([0, 2, 2, np.nan], len(ends))
+    options = {"block": block, "alternative": alternative}
+    everything = rt.scan(traits, calls, top=400, **options).hits.drop("p_adjusted")
+    for threshold in (0.03, 1e-2, 1e-3, 1e-5):
+        kept = rt.scan(traits, calls, p_threshold=threshold, **options).hits.drop("p_adjusted")
+        assert_frame_equal(kept, everything.filter(pl.col("p_value") <= threshold))
+    assert everything["p_value"].min() < 1e-3

@@ -152,6 +152,10 @@ WORDS = ["low", "mid", "high"]
         (spelt(Decimal("0.1"), Decimal(2), Decimal(10)), None),
         (spelt(*(datetime.date(2024, month, 1) for month in (2, 9, 10))), None),
         (spelt("2023-12-31", "2024-02-01", "2024-10-01"), None),
+        (
+            spelt(*(datetime.date(2024, m, 28) for m in (9, 2, 1))),
+            ["28/9/2024", "28/2/2024", "28/1/2024"],
+        ),
     ],
 )
 def test_group_order(labels, order):

@@ -1,0 +1,87 @@
+//! The least score at which a pair can still pass the threshold on p.
+
+use super::kernel::Sizes;
+use super::score::{self, Score, UNTESTED};
+use super::traits::Pattern;
+use crate::evaluate::{Method, Settings};
+use crate::null::jonckheere::ZFloor;
+use crate::null::{Alternative, normal};
+
+/// The prefilter for one threshold.
+#[derive(Clone, Copy)]
+pub enum Floor {
+    Fixed(Score),
+    /// A true tail can be far below the normal one, by how much depends on the margins.
+    ByMargins(ZFloor),
+}
+
+impl Floor {
+    pub fn new(settings: Settings, threshold: f64) -> Self {
+        let alternative = settings.alternative;
+        match settings.method {
+            Method::Auto | Method::Exact | Method::Saddlepoint => {
+                Self::ByMargins(ZFloor::new(threshold, alternative))
+            }
+            Method::Asymptotic if threshold < 1.0 => {
+                let tails = if alternative == Alternative::TwoSided {
+                    2.0
+                } else {
+                    1.0
+                };
+                // No p-value is reported below the smallest normal float.
+                let z = normal::upper_quantile(threshold.max(f64::MIN_POSITIVE) / tails) - 1e-6;
+                Self::Fixed(score::cutoff((z * z.abs()) as f32))
+            }
+            // Chance alone can give any pair a small permutation p-value.
+            _ => Self::Fixed(UNTESTED + 1),
+        }
+    }
+
+    /// Sets each lane's cutoff for a trait with these strata.
+    #[inline(always)]
+    pub fn fill(self, strata: &[(&Pattern, &Sizes)], cutoffs: &mut [Score]) {
+        match (self, strata) {
+            (Self::Fixed(cutoff), _) => cutoffs.fill(cutoff),
+            (Self::ByMargins(floor), [(pattern, sizes)]) => {
+                let lanes = cutoffs.iter_mut().zip(called_and_minor(sizes));
+                if let Some(largest) = pattern.largest_first.first() {
+                    // At worst, none of the missing calls is in the largest tie block.
+                    let in_largest = f64::from(largest.size);
+                    for (cutoff, (called, minor)) in lanes {
+                        let rare = minor.min(called - in_largest);
+                        *cutoff =
+                            score::cutoff(floor.squared_with_ties(rare as f32, called as f32));
+                    }
+                } else {
+                    for (cutoff, (_, minor)) in lanes {
+                        *cutoff = score::cutoff(floor.squared(minor as f32));
+                    }
+                }
+            }
+            (Self::ByMargins(floor), _) => {
+                let mut extremes = vec![(f32::MAX, 0.0_f32); cutoffs.len()];
+                for (_, sizes) in strata {
+                    for ((smallest, largest), (called, _)) in
+                        extremes.iter_mut().zip(called_and_minor(sizes))
+                    {
+                        let called = called as f32;
+                        *smallest = smallest.min(if called < 2.0 { f32::MAX } else { called });
+                        *largest = largest.max(called);
+                    }
+                }
+                for (cutoff, (smallest, largest)) in cutoffs.iter_mut().zip(extremes) {
+                    *cutoff =
+                        score::cutoff(floor.squared_in_strata(smallest.min(largest), largest));
+                }
+            }
+        }
+    }
+}
+
+/// For each lane, the called samples and those among them outside the largest group.
+#[inline(always)]
+fn called_and_minor(sizes: &Sizes) -> impl Iterator<Item = (f64, f64)> {
+    let [zeros, ones, twos] = &sizes.counts;
+    let lanes = zeros.iter().zip(ones).zip(twos);
+    lanes.map(|((&n0, &n1), &n2)| (n0 + n1 + n2, n0 + n1 + n2 - n0.max(n1).max(n2)))
+}
