@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := target/lowest-venv
+LOWEST_VERSIONS = $(shell sed -n 's/^dependencies = \[\(.*\)\]/\1/p' pyproject.toml | sed 's/>=/==/g; s/,//g')
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 
-.PHONY: demo test lint format bench
+.PHONY: demo test test-lowest test-install lint format bench
 
 demo: $(VENV)/.built
 	$(BIN)/ranktrend demo
@@ -12,9 +14,29 @@ test: lint
 	cargo test --locked
 	$(BIN)/pytest
 
+# The newest SciPy, pandas and PyArrow need a newer NumPy, so pip picks older ones.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet 'pip>=25.1'
+	$(LOWEST)/bin/pip install --quiet --group dev --editable '.[all]' $(LOWEST_VERSIONS)
+	$(LOWEST)/bin/pytest
+
+test-install:
+	set -e; work=$$(mktemp -d); trap 'rm -rf $$work' EXIT; \
+	$(PYTHON) -m venv $$work/build; $$work/build/bin/pip install --quiet build; \
+	$$work/build/bin/python -m build --outdir $$work/dist .; \
+	for source in $$work/dist/*.whl git+file://$(CURDIR); do \
+	    $(PYTHON) -m venv --clear $$work/use; \
+	    $$work/use/bin/pip install --quiet $$source; \
+	    $$work/use/bin/python tests/installed.py; \
+	done
+
 lint: $(VENV)/.built $(VENV)/.tools
 	cargo fmt --check
+	cargo fmt --check --manifest-path fuzz/Cargo.toml
 	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --all-targets --all-features -- -D warnings
+	@# Linting links nothing, and naming any libFuzzer spares compiling it.
+	CUSTOM_LIBFUZZER_PATH=unused/libfuzzer.a cargo clippy --manifest-path fuzz/Cargo.toml --target-dir target -- -D warnings
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
