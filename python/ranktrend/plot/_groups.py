@@ -63,7 +63,8 @@ def draw_groups(
     if len(values):
         found, starts = np.unique(codes, return_index=True)
         medians = [np.median(each) for each in np.split(values, starts[1:])]
-        ax.plot(found, medians, color=RED, marker="_", markersize=22, markeredgewidth=2, lw=1)
+        bar = min(22, 150 / len(labels.levels))
+        ax.plot(found, medians, color=RED, marker="_", markersize=bar, markeredgewidth=2, lw=1)
     else:
         say_empty(ax, "all values are missing")
 

@@ -67,7 +67,7 @@ def qq(
     ax.plot([0, reach], [0, reach], color=GREY, lw=0.8)
     dots(ax, expected[sure], observed[sure], BLUE)
     if not sure.all():
-        dots(ax, expected[~sure], observed[~sure], GREY, label="may belong further left")
+        dots(ax, expected[~sure], observed[~sure], GREY, label="rank uncertain")
         ax.legend(loc="upper left", bbox_to_anchor=(0, 0.91), frameon=False, handletextpad=0)
     if not len(observed):
         say_empty(ax, "no p-values")

@@ -87,7 +87,8 @@ def scan_hits(result: Any, columns: Sequence[str], trait: str | None, n_tests: i
     if scan is not None:
         n_tests = int(traits_of(scan, trait)["n_tests"].sum())
     frame = with_p(frame)
-    subject = trait or (traits[0] if len(traits) == 1 else counted(len(traits), "trait"))
+    shown = traits.to_list() if trait is None else [trait]
+    subject = f"trait {shown[0]}" if len(shown) == 1 else counted(len(shown), "trait")
     return Hits(frame, checked_total(n_tests, frame.height), subject)
 
 
