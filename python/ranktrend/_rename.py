@@ -12,5 +12,6 @@ def option_called(name: str, *, instead_of: str) -> Iterator[None]:
     try:
         yield
     except (InputError, InputTypeError) as error:
-        error.args = (str(error).replace(f"`{instead_of}=", f"`{name}="),)
+        message = str(error).replace(f"`{instead_of}=", f"`{name}=")
+        error.args = (message.replace(f" no {instead_of}s", f" no {name}s"),)
         raise

@@ -142,6 +142,7 @@ def test_rules_narrow_each_fold(study):
         ({"folds": 2.5}, "whole number"),
         ({"folds": 61}, "more than the 60 samples"),
         ({"folds": "five"}, "must be a number"),
+        ({"folds": pl.DataFrame({"fold": [0, 1] * 30})}, "must be a number"),
         ({"folds": []}, "empty"),
         ({"folds": [0, 1]}, "2 labels"),
         ({"folds": [0] * N}, "0 samples to train on"),

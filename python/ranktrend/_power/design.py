@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, replace
 from typing import Any
@@ -112,6 +113,6 @@ def _locations(shifts: object) -> tuple[float, ...]:
     if len(listed) < 2:
         raise InputError(f"`shifts=` has {counted(len(listed), 'group')}; a trend needs two")
     check_limit(len(listed), MAX_GROUPS, "groups", "give fewer `shifts=`")
-    if not all(map(math.isfinite, listed)):
+    if not all(abs(shift) <= sys.float_info.max for shift in listed):
         raise InputError(f"`shifts=` must be finite, not {shifts!r}")
     return tuple(map(float, listed))

@@ -29,9 +29,7 @@ def check_folds(folds: Any, seed: object) -> None:
     if isinstance(folds, numbers.Number):
         whole_number(folds, "folds", least=2)
         seed_or_random(seed)
-    elif isinstance(folds, str | bytes | Mapping) or not (
-        isinstance(folds, Iterable) or hasattr(folds, "split")
-    ):
+    elif not _is_splitter(folds) and not _is_vector(folds):
         raise InputTypeError(
             "`folds=` must be a number, a scikit-learn splitter, a fold label for each row, each "
             f"fold's held-out rows, or (train, test) pairs, not {folds!r}"
@@ -48,7 +46,7 @@ def make_folds(
     if isinstance(folds, numbers.Number):
         pairs = [(~test, test) for test in _even(whole_number(folds, "folds"), seed, analysed)]
     else:
-        listed = list(folds) if isinstance(folds, Iterable) else _split(folds, cohort)
+        listed = _split(folds, cohort) if _is_splitter(folds) else list(folds)
         pairs = _explicit(listed, len(analysed), ids)
     made = []
     for number, (train, test) in enumerate(pairs):
@@ -110,7 +108,14 @@ def _explicit(folds: list[Any], n_rows: int, ids: Sequence[str] | None) -> list[
 
 
 def _is_vector(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    """Whether iterating gives the items that the user means. A frame would give its columns."""
+    if isinstance(value, str | bytes | Mapping) or hasattr(value, "columns"):
+        return False
+    return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+
+
+def _is_splitter(value: object) -> bool:
+    return hasattr(value, "split") and not isinstance(value, Iterable | type)
 
 
 def _mask(rows: Any, n_rows: int, ids: Sequence[str] | None) -> Mask:

@@ -28,7 +28,7 @@ def trend_scores(
     *,
     order: Iterable[object] | None = None,
     alternative: Alternative = "two-sided",
-    method: Method = "asymptotic",
+    method: Method = "auto",
     threads: int | None = None,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Score each column of `X` by its Jonckheere-Terpstra trend with `y`, for `SelectKBest`.
