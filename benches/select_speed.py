@@ -1,6 +1,7 @@
 """Ten folds of select against ten scans."""
 
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ def compare(what: str, traits: Any, genotypes: Any, **options: Any) -> None:
 
 def main() -> None:
     heading("select: ten folds, the top 15 of each trait")
+    warnings.simplefilter("ignore", rt.RanktrendWarning)
     random = np.random.default_rng(0)
     calls = random.binomial(2, random.uniform(0.05, 0.5, 50_000), (1000, 50_000)).astype(np.int8)
     for n_traits in (1, 50):
