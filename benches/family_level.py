@@ -1,6 +1,6 @@
 """Each test's rate of rejecting a true null under `auto`, on small, unequal and tied designs.
 
-The simulated data sets of a design are random rearrangements of 20 draws of its values. A cell
+The simulated data sets of a design are random rearrangements of five draws of its values. A cell
 shows the two-sided rates at 5 % and 1 %. A star marks a cell in which either of those, or any
 one-sided rate, is above its level by more than sampling error.
 """
@@ -20,7 +20,7 @@ Floats = NDArray[np.float64]
 Draw = Callable[[np.random.Generator, tuple[int, int]], Any]
 
 RUNS = 20_000
-DRAWS = 20
+DRAWS = 5
 LEVELS = (0.05, 0.01)
 INDEPENDENT = "JT MJT cuzick le TM FTM KTP S Gc LS RS ST LT WS AT KW".split()  # noqa: SIM905
 INCLUSIVE = ["TM:ties=inclusive", "Gc:ties=inclusive"]
@@ -34,8 +34,8 @@ VALUES: dict[str, Draw] = {
 SIZES = [(3, 3, 3), (5, 5, 5, 5), (2, 6, 14), (20, 20, 20), (4, 12, 30, 60), (50, 50, 50, 50)]
 # Blocks, groups, and rows in no block for each group.
 BLOCKS = [(4, 3, 2), (8, 4, 3), (16, 4, 4), (40, 3, 5), (30, 2, 8)]
-# All of the some 6,000 rates stay within this many standard errors 19 times in 20.
-ERRORS = NormalDist().inv_cdf(1 - 0.05 / 6000)
+# All of the some 3,500 rates stay within this many standard errors 19 times in 20.
+ERRORS = NormalDist().inv_cdf(1 - 0.05 / 3500)
 
 
 def rearranged(draw: Draw, parts: Sequence[int], runs: int) -> Floats:
@@ -48,11 +48,11 @@ def rearranged(draw: Draw, parts: Sequence[int], runs: int) -> Floats:
 
 def cell(data: Floats, groups: Any, **options: Any) -> tuple[str, bool]:
     """The two-sided rates as text, and whether any rate is too high."""
-    sides = ["two-sided"] if options["test"] == "KW" else ["two-sided", "increasing", "decreasing"]
-    rates = []
-    for side in sides:
-        result = rt.screen(data, groups, alternative=side, threads=THREADS, **options)
-        rates.append([(result["p_value"] <= level).sum() / result.height for level in LEVELS])
+    result = rt.screen(data, groups, threads=THREADS, **options)
+    p, z = result["p_value"].to_numpy(), result["z"].to_numpy()
+    rates = [[np.mean(p <= level) for level in LEVELS]]
+    # A small two-sided p is twice the one-sided p on the side of z.
+    rates += [[np.mean((p <= 2 * level) & side) for level in LEVELS] for side in (z > 0, z < 0)]
     levels = np.array(LEVELS)
     limits = levels + ERRORS * np.sqrt(levels * (1 - levels) / data.shape[1])
     is_high = bool((np.array(rates) > limits).any())

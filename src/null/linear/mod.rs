@@ -11,7 +11,7 @@ use super::linear_saddlepoint::{self, Stratum};
 use super::{Alternative, PValue};
 
 /// Whole numbers below this are exact.
-const EXACT_BELOW: f64 = (1_u64 << 53) as f64;
+pub const EXACT_BELOW: f64 = (1_u64 << 53) as f64;
 
 /// The scores of both sides, stratum by stratum.
 #[derive(Clone, Debug, Default)]

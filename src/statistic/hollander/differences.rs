@@ -2,11 +2,9 @@
 
 use half::f16;
 
+use crate::null::linear::EXACT_BELOW;
 use crate::rank::Sample;
 use crate::table::Kind;
-
-/// Whole numbers below this are exact.
-const EXACT_BELOW: f64 = (1_u64 << 53) as f64;
 
 /// The difference between two values of one block.
 #[derive(Clone, Copy, Debug)]
