@@ -1,5 +1,6 @@
 """Decides which samples are analysed, and prepares their traits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -53,7 +54,29 @@ def _unpickled(values: NDArray[np.float64], fields: dict[str, Any]) -> Cohort:
     return Cohort(from_matrix(values), **fields)
 
 
-def open_cohort(
+@dataclass(frozen=True)
+class Samples:
+    """A cohort whose traits are as given, with each row's covariates and ID."""
+
+    cohort: Cohort
+    covariates: list[pl.Series]
+    ids: Sequence[str] | None
+
+    def only(self, rows: NDArray[np.intp]) -> Cohort:
+        """The cohort of some rows, adjusted for the covariates on those rows alone."""
+        sample_of_row = np.full_like(self.cohort.sample_of_row, NO_CODE)
+        sample_of_row[rows] = self.cohort.sample_of_row[rows]
+        part = replace(self.cohort, sample_of_row=sample_of_row)
+        return _adjusted(part, self.covariates) if self.covariates else part
+
+
+def open_cohort(traits: Any, genotypes: Genotypes, **options: Any) -> Cohort:
+    """Like `open_samples`, but adjust the traits for any covariates."""
+    opened = open_samples(traits, genotypes, **options)
+    return _adjusted(opened.cohort, opened.covariates) if opened.covariates else opened.cohort
+
+
+def open_samples(
     traits: Any,
     genotypes: Genotypes,
     *,
@@ -64,8 +87,8 @@ def open_cohort(
     block: Any,
     read_options: ReadOptions | None,
     threads: int,
-) -> Cohort:
-    """Open the traits, match them to the genotypes, and adjust them for any covariates."""
+) -> Samples:
+    """Open the traits and covariates, and match them to the genotypes."""
     columns = None if columns is None else listed(columns)
     if is_path(traits):
         names = None
@@ -115,7 +138,7 @@ def open_cohort(
         raise InputError(
             f"{matching}, but {cohort.n_samples} of them can be analysed; a test needs two"
         )
-    return _adjusted(cohort, adjusting) if adjusting else cohort
+    return Samples(cohort, adjusting, None if ids is None else ids.ids)
 
 
 def _match(table: SampleTable, genotypes: Genotypes) -> tuple[NDArray[np.uint32], str]:

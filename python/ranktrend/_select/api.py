@@ -11,6 +11,7 @@ from ranktrend._checks import Alternative, Progress, text, thread_count
 from ranktrend._methods import Method
 from ranktrend._results import take
 from ranktrend._scan.api import _windows
+from ranktrend._scan.cohort import open_samples
 from ranktrend._scan.genotypes import open_source
 from ranktrend._scan.hits import HitStore
 from ranktrend._scan.job import Job
@@ -19,7 +20,6 @@ from ranktrend._scan.summary import summarise
 from ranktrend._select.folds import check_folds, make_folds
 from ranktrend._select.replay import replayed
 from ranktrend._select.result import SelectResult, gather
-from ranktrend._select.samples import open_samples
 from ranktrend._study import for_other_files
 from ranktrend._wide import ColumnNames
 from ranktrend.errors import InputError, InputTypeError, counted, examples
