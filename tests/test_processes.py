@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from genotype_files import random_calls, write_bed
 
 import ranktrend as rt
 
@@ -47,13 +48,14 @@ def test_ctrl_c_stops_a_call_that_would_run_for_hours(call):
 
 
 def test_a_forked_child_works(tmp_path):
+    bed = write_bed(tmp_path / "g", np.tile(random_calls(100, 600), (700, 1)))
     body = f"""
         frame = pl.DataFrame(values).with_columns(dose=pl.Series(groups).cast(pl.String) + "mg")
         frame.write_csv(path := {str(tmp_path / "t.csv")!r})
         chunked = pl.concat([frame[:5], frame[5:]], rechunk=False)
         inputs = [(values, groups), (frame, "dose"), (chunked, "dose"), (path, "dose")]
         def results():
-            hits = rt.scan(values, values > 0, threads=2).hits
+            hits = rt.scan(values[:, :9], {str(bed)!r}, threads=2).hits
             return [each["z"].to_list() for each in (hits, *(rt.screen(*each) for each in inputs))]
         expected = results()
         if os.fork() == 0:

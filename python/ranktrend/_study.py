@@ -10,7 +10,7 @@ import polars as pl
 
 from ranktrend._core import table as core
 from ranktrend._labels import Labels, distinct_labels, ordered_groups
-from ranktrend._vectors import is_instance_of, to_series
+from ranktrend._vectors import is_instance_of, is_reordered, to_series
 from ranktrend._wide import ColumnNames, Wide, as_wide, listed
 from ranktrend.errors import InputError, counted
 from ranktrend.io.options import ReadOptions
@@ -97,11 +97,9 @@ def row_labels(wide: Wide, data: Any, labels: Any, option: str, reserved: set[in
 
 def refuse_other_index(data: Any, labels: Any, option: str) -> None:
     """Refuse pandas objects that pandas would align differently from their positions."""
-    if (
-        all(is_instance_of(each, "pandas", "Series", "DataFrame") for each in (data, labels))
-        and not data.index.equals(labels.index)
-        and data.index.isin(labels.index).all()
-    ):
+    if all(
+        is_instance_of(each, "pandas", "Series", "DataFrame") for each in (data, labels)
+    ) and is_reordered(data.index, labels.index):
         raise InputError(
             f"`{option}=` has the data's index in another order; pass {option}.loc[data.index] to "
             f"match by index, or {option}.to_numpy() to match by position"

@@ -17,6 +17,13 @@ def is_instance_of(value: object, module: str, *classes: str) -> bool:
     return loaded is not None and isinstance(value, tuple(getattr(loaded, c) for c in classes))
 
 
+def is_reordered(index: Any, other: Any) -> bool:
+    """Whether pandas would align two indexes differently from their positions."""
+    return (
+        not index.equals(other) and index.nlevels == other.nlevels and bool(index.isin(other).all())
+    )
+
+
 def to_series(values: Any, option: str) -> pl.Series:
     """Convert a vector. Ordered categories become an Enum, and missing values null or NaN."""
     if isinstance(values, pl.Series):
@@ -97,7 +104,10 @@ def _from_objects(values: list[Any], option: str) -> pl.Series:
         large = any(value is not None and abs(value) >= 2**63 for value in values)
         return _built(values, pl.Int128() if large else pl.Int64(), option)
     if kinds <= {bool, int, float} and kinds != {bool}:
-        if any(type(value) is int and value != float(value) for value in values):
+        if any(
+            type(value) is int and (abs(value) > sys.float_info.max or value != float(value))
+            for value in values
+        ):
             raise InputError(
                 f"`{option}=` mixes floats with integers too large for a float; use one type"
             )

@@ -14,6 +14,7 @@ use super::run::run;
 use super::settings::Settings;
 use super::table::Table;
 use crate::evaluate::Outcome;
+use crate::null::{Alternative, normal};
 use crate::results::Results;
 use crate::scan::{
     self, BINS, Block, Cohort, Dense, Genotypes, Hit, MissingCalls, Options, VariantFilter, Verdict,
@@ -108,6 +109,11 @@ impl Scanner {
         })
     }
 
+    #[getter]
+    fn n_nulls(&self) -> usize {
+        self.core.n_nulls()
+    }
+
     fn describe_traits(&self) -> (Vec<usize>, Vec<bool>) {
         self.core.describe_traits().unzip()
     }
@@ -197,8 +203,26 @@ fn inflation(histograms: PyReadonlyArray2<'_, u64>) -> PyResult<Vec<f64>> {
         .collect())
 }
 
+#[pyfunction]
+fn normal_p_values(strengths: Vec<f64>, two_sided: bool) -> Vec<f64> {
+    let alternative = if two_sided {
+        Alternative::TwoSided
+    } else {
+        Alternative::Increasing
+    };
+    let p_value = |z: f64| {
+        if z.is_finite() {
+            normal::p_value(z, alternative).p.value()
+        } else {
+            f64::NAN
+        }
+    };
+    strengths.into_iter().map(p_value).collect()
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("BINS", BINS)?;
     module.add_class::<Scanner>()?;
+    module.add_function(wrap_pyfunction!(normal_p_values, module)?)?;
     module.add_function(wrap_pyfunction!(inflation, module)?)
 }

@@ -2,11 +2,22 @@
 
 use crate::design::NONE;
 use crate::plink::Bed;
-use crate::table::Table;
+use crate::table::{EXACT_INTEGERS, Table};
 use crate::{Result, refuse};
 
+const CALLS: [f64; 3] = [0.0, 1.0, 2.0];
+
 /// The numbers that programs write for a missing call.
-const USUAL_MISSING: [f64; 7] = [-1.0, -9.0, -99.0, -127.0, -128.0, -999.0, i32::MIN as f64];
+const USUAL_MISSING: [f64; 8] = [
+    -1.0,
+    -9.0,
+    -99.0,
+    -127.0,
+    -128.0,
+    -999.0,
+    i32::MIN as f64,
+    i64::MIN as f64,
+];
 
 /// The values of a table that stand for a missing call, besides null and NaN.
 ///
@@ -90,10 +101,7 @@ impl Genotypes<'_> {
                 refuse!("a variant is past the end of its .bed file")
             }
             Self::Table { missing, .. }
-                if missing
-                    .declared()
-                    .iter()
-                    .any(|code| [0.0, 1.0, 2.0].contains(code)) =>
+                if missing.declared().iter().any(|code| CALLS.contains(code)) =>
             {
                 refuse!(
                     "`missing_calls=` cannot hold 0, 1 or 2, which are calls; use NaN for those samples"
@@ -112,7 +120,7 @@ impl Genotypes<'_> {
         } = levels;
         labels.clear();
         values.clear();
-        values.extend([0.0, 1.0, 2.0]);
+        values.extend(CALLS);
         match self {
             Self::Bed { bed, records } => {
                 let record = bed.record(records[variant]);
@@ -122,7 +130,7 @@ impl Genotypes<'_> {
                 );
             }
             Self::Table { table, missing } => {
-                table.read(variant..variant + 1, column);
+                table.read_nearest(variant..variant + 1, column);
                 for value in column
                     .iter_mut()
                     .filter(|value| missing.declared().contains(value))
@@ -131,13 +139,18 @@ impl Genotypes<'_> {
                 }
                 if column
                     .iter()
-                    .any(|value| !value.is_nan() && ![0.0, 1.0, 2.0].contains(value))
+                    .any(|value| !value.is_nan() && !CALLS.contains(value))
                 {
-                    values.clear();
-                    values.extend(column.iter().filter(|value| !value.is_nan()));
-                    values.sort_unstable_by(f64::total_cmp);
-                    values.dedup();
+                    distinct(column, values);
                     refuse_undeclared_code(values, missing)?;
+                    if values.iter().any(|value| value.abs() >= EXACT_INTEGERS) {
+                        // Rounding may have merged levels, so take the form that keeps their order.
+                        table.read(variant..variant + 1, values);
+                        for (value, &ordered) in column.iter_mut().zip(&*values) {
+                            *value = if value.is_nan() { f64::NAN } else { ordered };
+                        }
+                        distinct(column, values);
+                    }
                 }
                 let label = |&value: &f64| values.partition_point(|&level| level < value) as u32;
                 labels.extend(
@@ -151,12 +164,26 @@ impl Genotypes<'_> {
     }
 }
 
+fn distinct(column: &[f64], ascending: &mut Vec<f64>) {
+    ascending.clear();
+    ascending.extend(column.iter().filter(|value| !value.is_nan()));
+    ascending.sort_unstable_by(f64::total_cmp);
+    ascending.dedup();
+}
+
 fn refuse_undeclared_code(ascending: &[f64], missing: &MissingCalls) -> Result<()> {
     let negative = &ascending[..ascending.partition_point(|&value| value < 0.0)];
     let usual = |value: &f64| USUAL_MISSING.contains(value);
-    if let Some(code) = negative
-        .first()
-        .filter(|_| missing.0.is_none() && negative.iter().all(usual))
+    let suspect = match ascending {
+        // An unsigned byte's −1.
+        [calls @ .., code] if *code == 255.0 && calls.iter().all(|call| CALLS.contains(call)) => {
+            Some(code)
+        }
+        _ => negative.first().filter(|_| negative.iter().all(usual)),
+    };
+    if let Some(code) = suspect
+        .filter(|_| missing.0.is_none())
+        .map(|&code| code as i64)
     {
         refuse!(
             "the genotypes hold {code}, a usual code for a missing call; pass `missing_calls={code}` if \

@@ -183,6 +183,12 @@ impl Scanner {
         self.plan.traits.iter().map(|own| (own.n(), own.varies()))
     }
 
+    /// The distinct rows of maxima that a permutation pass keeps. None is allocated before it is used.
+    pub fn n_nulls(&self) -> usize {
+        let classes = self.plan.permutations.iter().flat_map(|pass| &pass.classes);
+        classes.map(|class| class.maxima.len()).sum()
+    }
+
     /// Scans a block. Progress is counted in variants.
     pub fn scan(&mut self, block: Block<'_>, control: &Control) -> Result<Found> {
         let (plan, backend) = (&self.plan, self.backend);

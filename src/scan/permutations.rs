@@ -4,8 +4,8 @@
 //! on a trait's values, so traits with the same ties and gaps share their walks, and those that
 //! also have the same window share their maxima.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 
@@ -20,15 +20,22 @@ const STORED_SAMPLES: usize = 1 << 25;
 /// The largest score of each permutation over one window.
 pub struct Maxima {
     pub window: Window,
-    scores: Vec<AtomicI32>,
+    count: usize,
+    scores: OnceLock<Vec<AtomicI32>>,
 }
 
 impl Maxima {
+    fn scores(&self) -> &[AtomicI32] {
+        self.scores
+            .get_or_init(|| (0..self.count).map(|_| AtomicI32::new(UNTESTED)).collect())
+    }
+
     #[inline(always)]
     pub fn raise(&self, permutation: usize, score: Score) {
+        let largest = &self.scores()[permutation];
         // Most scores are no record, and a load does not take the cache line from other threads.
-        if score > self.scores[permutation].load(Relaxed) {
-            self.scores[permutation].fetch_max(score, Relaxed);
+        if score > largest.load(Relaxed) {
+            largest.fetch_max(score, Relaxed);
         }
     }
 }
@@ -70,8 +77,11 @@ impl Permutations {
             });
             let maxima = &mut classes[class].maxima;
             let index = *maxima_of.entry((class, window)).or_insert_with(|| {
-                let scores = (0..count).map(|_| AtomicI32::new(UNTESTED)).collect();
-                maxima.push(Maxima { window, scores });
+                maxima.push(Maxima {
+                    window,
+                    count,
+                    scores: OnceLock::new(),
+                });
                 maxima.len() - 1
             });
             places.push((class, index));
@@ -121,7 +131,7 @@ impl Permutations {
         let (mut values, mut first_rows) = (Vec::new(), Vec::new());
         for class in &self.classes {
             first_rows.push(values.len() / self.count);
-            let scores = class.maxima.iter().flat_map(|maxima| &maxima.scores);
+            let scores = class.maxima.iter().flat_map(Maxima::scores);
             values
                 .extend(scores.map(|score| score::strength(score.swap(UNTESTED, Relaxed)) as f32));
         }

@@ -65,7 +65,8 @@ impl Drop for Array {
 
 /// The batches of a stream: of a table, or of one column.
 pub struct Batches {
-    kinds: Vec<Option<Kind>>,
+    /// Each numeric column's kind and decimal places.
+    kinds: Vec<Option<(Kind, i8)>>,
     is_table: bool,
     arrays: Vec<Array>,
 }
@@ -115,13 +116,13 @@ impl Batches {
 
     /// One piece for each column.
     pub fn pieces(&self) -> Vec<Piece<'_>> {
-        let piece = |(column, kind): (usize, &Option<Kind>)| match *kind {
+        let piece = |(column, kind): (usize, &Option<(Kind, i8)>)| match *kind {
             None => Piece::Other,
-            Some(kind) => {
+            Some((kind, scale)) => {
                 let strips = self
                     .arrays
                     .iter()
-                    .map(|batch| self.strip(batch, column, kind));
+                    .map(|batch| self.strip(batch, column, kind).with_scale(scale));
                 Piece::Chunked(strips.collect())
             }
         };
@@ -179,23 +180,25 @@ unsafe fn check(stream: *mut Stream, status: c_int) -> Result<()> {
 
 /// # Safety
 /// `schema` must have been filled in by its producer.
-unsafe fn kind_of(schema: &Schema) -> Option<Kind> {
-    // A dictionary's format is that of its indices, which are not measurements.
-    if !schema.dictionary.is_null() {
+unsafe fn kind_of(schema: &Schema) -> Option<(Kind, i8)> {
+    // The format of a dictionary is that of its indices, and of an extension that of its storage.
+    // SAFETY: the caller's promise.
+    if !schema.dictionary.is_null() || unsafe { is_extension(schema.metadata.cast()) } {
         return None;
     }
     // SAFETY: every schema has a format string.
     let format = unsafe { CStr::from_ptr(schema.format) }.to_str().ok()?;
     if let Some(decimal) = format.strip_prefix("d:") {
-        // A decimal column has one scale, so its integers have the order of its values.
-        return match decimal.split(',').nth(2) {
-            Some("32") => Some(Kind::I32),
-            Some("64") => Some(Kind::I64),
-            Some("128") | None => Some(Kind::I128),
+        let mut fields = decimal.split(',').skip(1);
+        let scale = fields.next()?.parse().ok()?;
+        return match fields.next() {
+            Some("32") => Some((Kind::I32, scale)),
+            Some("64") => Some((Kind::I64, scale)),
+            Some("128") | None => Some((Kind::I128, scale)),
             Some(_) => None,
         };
     }
-    Some(match format {
+    let kind = match format {
         "n" => Kind::Null,
         "b" => Kind::Bit,
         "c" => Kind::I8,
@@ -212,5 +215,27 @@ unsafe fn kind_of(schema: &Schema) -> Option<Kind> {
         "f" => Kind::F32,
         "g" => Kind::F64,
         _ => return None,
-    })
+    };
+    Some((kind, 0))
+}
+
+/// # Safety
+/// `metadata` must be null, or a count followed by that many keys and values, each after its length.
+unsafe fn is_extension(metadata: *const u8) -> bool {
+    if metadata.is_null() {
+        return false;
+    }
+    // SAFETY: the caller's promise.
+    unsafe {
+        let length = |at: *const u8| at.cast::<[u8; 4]>().read();
+        let mut at = metadata.add(4);
+        let mut next = || {
+            let text =
+                std::slice::from_raw_parts(at.add(4), i32::from_ne_bytes(length(at)) as usize);
+            at = text.as_ptr_range().end;
+            text
+        };
+        let mut keys = (0..i32::from_ne_bytes(length(metadata))).map(|_| [next(), next()][0]);
+        keys.any(|key| key == b"ARROW:extension:name")
+    }
 }

@@ -5,7 +5,7 @@ mod strip;
 
 use std::ops::Range;
 
-pub use strip::{Kind, Strip};
+pub use strip::{EXACT_INTEGERS, Kind, Strip};
 
 use crate::{Result, refuse};
 
@@ -154,8 +154,30 @@ impl<'a> Table<'a> {
 
     /// Reads `columns` end to end into `values`, with NaN for missing.
     ///
-    /// Integers too large for an `f64` are replaced by numbers with the same order and ties.
+    /// Integers too large for an `f64` are replaced by numbers with the same order and ties, and
+    /// decimals by their digits.
     pub fn read(&self, columns: Range<usize>, values: &mut Vec<f64>) {
+        self.read_stored(columns.clone(), values);
+        for (column, output) in columns.zip(values.chunks_mut(self.n_rows.max(1))) {
+            self.with_chunks(column, |chunks| strip::restore_order(chunks, output));
+        }
+    }
+
+    /// Like [`read`](Self::read), but gives each value's nearest `f64`, for when it is a code.
+    pub fn read_nearest(&self, columns: Range<usize>, values: &mut Vec<f64>) {
+        self.read_stored(columns.clone(), values);
+        for (column, output) in columns.zip(values.chunks_mut(self.n_rows.max(1))) {
+            let scale = self.with_chunks(column, |chunks| chunks.first().map_or(0, Strip::scale));
+            if scale != 0 {
+                let unit = 10_f64.powi(scale.into());
+                for value in output {
+                    *value /= unit;
+                }
+            }
+        }
+    }
+
+    fn read_stored(&self, columns: Range<usize>, values: &mut Vec<f64>) {
         values.resize(columns.len() * self.n_rows, 0.0);
         let outputs = values.chunks_mut(self.n_rows.max(1));
         match self.matrix_of(columns.clone()) {
@@ -163,13 +185,10 @@ impl<'a> Table<'a> {
                 read_interleaved(matrix, start, values);
             }
             _ => {
-                for (column, output) in columns.clone().zip(outputs) {
+                for (column, output) in columns.zip(outputs) {
                     self.with_chunks(column, |chunks| strip::read_chunks(chunks, output));
                 }
             }
-        }
-        for (column, output) in columns.zip(values.chunks_mut(self.n_rows.max(1))) {
-            self.with_chunks(column, |chunks| strip::restore_order(chunks, output));
         }
     }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use half::f16;
 
 /// Every integer up to this size is an `f64`.
-const EXACT_INTEGERS: f64 = (1_u64 << 53) as f64;
+pub const EXACT_INTEGERS: f64 = (1_u64 << 53) as f64;
 
 /// How a number is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +49,8 @@ impl Kind {
 #[derive(Clone, Copy, Debug)]
 pub struct Strip<'a> {
     kind: Kind,
+    /// The number of decimal places.
+    scale: i8,
     data: *const u8,
     stride: isize,
     validity: *const u8,
@@ -87,6 +89,7 @@ impl<'a> Strip<'a> {
         let (start, len) = (positions.start, positions.len());
         Self {
             kind,
+            scale: 0,
             data,
             stride,
             validity,
@@ -107,6 +110,14 @@ impl<'a> Strip<'a> {
 
     pub(super) fn kind(&self) -> Kind {
         self.kind
+    }
+
+    pub(super) fn with_scale(self, scale: i8) -> Self {
+        Self { scale, ..self }
+    }
+
+    pub(super) fn scale(&self) -> i8 {
+        self.scale
     }
 
     pub(super) fn len(&self) -> usize {

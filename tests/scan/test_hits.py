@@ -151,11 +151,12 @@ def test_hits_that_outgrow_memory_go_to_disk(monkeypatch):
     files = spilled._hits.files
     assert len(files) > 2
     assert spilled.n_hits == expected.hits.height
-    assert_frame_equal(spilled.lazy_hits.collect(), expected.hits, check_exact=True)
     copy = pickle.loads(pickle.dumps(spilled))
     del spilled
     assert not files[0].exists()
     assert_frame_equal(copy.hits, expected.hits)
+    lazy = rt.scan(TRAITS, CALLS, p_threshold=0.3, method="asymptotic").lazy_hits
+    assert_frame_equal(lazy.collect(), expected.hits, check_exact=True)
 
 
 @pytest.mark.parametrize("block", [None, np.arange(300) // 290, np.arange(300) % 25])

@@ -84,6 +84,12 @@ def test_region_and_lists(write, tmp_path):
         ),
         (SHUFFLED.rename({"sample": "IID"}).with_columns(FID=pl.col("y")), GENOTYPES, None),
         (TRAITS, np.array([CALLS]).T, "sample"),
+        (
+            pd.DataFrame({"y": [6, 1, 2, 3, 4, 5]}, pd.Index([5, 0, 1, 2, 3, 4], name="IID")),
+            pl.DataFrame({"IID": np.arange(6.0), "v": CALLS}),
+            None,
+        ),
+        (SHUFFLED.to_pandas().assign(FID=0).set_index(["FID", "sample"]), GENOTYPES, None),
     ],
 )
 def test_ids_of_frames(traits, genotypes, sample_id):
@@ -118,15 +124,29 @@ def test_genotypes_from_a_plain_table(tmp_path):
     assert only_hit(SHUFFLED, tmp_path / "g.csv")["statistic"] == 12
 
 
-@pytest.mark.parametrize("code", [-1, -9, -127])
-@pytest.mark.parametrize("dtype", [np.int8, float])
+@pytest.mark.parametrize(
+    ("code", "dtype"),
+    [
+        (-1, pl.Int8),
+        (-9, pl.Int8),
+        (-127, pl.Int8),
+        (-9, pl.Float64),
+        (-9, pl.Decimal(5, 1)),
+        (255, pl.UInt8),
+        (-(2**63), pl.Int64),
+    ],
+)
 def test_a_missing_code_is_never_a_group_unless_asked(code, dtype):
-    calls = np.array([[0, 0, 1, 1, 2, code]], dtype).T
+    calls = pl.Series("v", [0, 0, 1, 1, 2, code]).cast(dtype).to_frame()
     with pytest.raises(rt.InputError, match=f"hold {code}.*`missing_calls={code}`"):
         rt.scan(TRAITS, calls)
     assert only_hit(TRAITS, calls, missing_calls=code)["z"] == approx(2.0889319)
     assert only_hit(TRAITS, calls, missing_calls=[-5, code])["n"] == 5
     assert only_hit(TRAITS, calls, missing_calls=[])["n"] == 6
+
+
+def test_predictors_keep_their_order_past_2_to_the_53():
+    assert only_hit(TRAITS, 2**60 + np.array([CALLS]).T)["statistic"] == 12
 
 
 def test_fractional_dosages_are_not_rounded():
@@ -144,6 +164,22 @@ def test_fractional_dosages_are_not_rounded():
         ({"genotypes": np.zeros((5, 2))}, "6 samples but `genotypes=` has 5"),
         ({"sample_id": "who"}, "'who'"),
         ({"top": 0}, "`top=`"),
+        ({"genotypes": np.arange(6)[:, None], "min_mac": 1}, "allele counts from 0 to 2"),
+        (
+            {
+                "traits": pd.DataFrame({"y": range(6)}),
+                "genotypes": pd.DataFrame({"v": CALLS})[::-1],
+            },
+            "another order",
+        ),
+        (
+            {
+                "traits": pd.DataFrame({"y": range(6)}),
+                "covariates": pd.DataFrame({"c": CALLS})[::-1],
+                "genotypes": np.eye(6),
+            },
+            "another order",
+        ),
         ({"p_threshold": 5}, "`p_threshold=`"),
         ({"min_maf": 0.7}, "`min_maf=`"),
         ({"method": "fast"}, "'fast'"),
@@ -164,6 +200,19 @@ def test_a_dense_result_that_cannot_fit_is_refused():
     wide = np.broadcast_to(np.array([CALLS], np.int8).T, (6, 1_500_000))
     with pytest.raises(rt.InputError, match=r"18,000.0 GB.*`top=`"):
         rt.z_matrix(wide, wide)
+
+
+def test_a_permutation_pass_that_cannot_fit_is_refused(monkeypatch):
+    monkeypatch.setattr("ranktrend._memory.memory_bytes", lambda: 10**6)
+    with pytest.raises(rt.InputError, match="lower `permutations=`"):
+        rt.scan(TRAITS, GENOTYPES, permutations=10**5, threads=1)
+
+
+def test_seed_reaches_a_permutation_method():
+    options = {"method": rt.Permutation(999), "seed": 5}
+    assert only_hit(TRAITS, np.array([[0, 1, 0, 2, 1, 1]]).T, **options) == only_hit(
+        TRAITS, np.array([[0, 1, 0, 2, 1, 1]]).T, method=rt.Permutation(999, 5)
+    )
 
 
 def test_command(tmp_path):

@@ -149,6 +149,7 @@ def test_a_checkpoint_of_another_scan_is_refused_and_untouched(bed, tmp_path):
         ({"genotypes": write_bed(tmp_path / "h", changed.T)}, "genotypes differ"),
         ({"variants": ["v1"]}, "variants differ"),
         ({"block": np.arange(50) % 2}, "blocks differ"),
+        ({"covariates": np.arange(50)[:, None], "traits": TRAITS[:, :1]}, "covariates differ"),
         ({"checkpoint": tmp_path}, "but no checkpoint"),
     ]:
         with pytest.raises(rt.InputError, match=message):
@@ -170,6 +171,12 @@ def test_checkpoint_of_a_matrix_and_a_damaged_range(tmp_path):
         assert_same(rt.scan(TRAITS, matrix, checkpoint=tmp_path), expected)
     with pytest.raises(rt.InputError, match="genotypes differ"):
         rt.scan(TRAITS, matrix[::-1], checkpoint=tmp_path)
+
+
+def test_a_scan_that_fails_at_once_leaves_its_checkpoint_free(tmp_path):
+    with pytest.raises(rt.InputError, match="`missing_calls=-9`"):
+        rt.scan(TRAITS, CALLS, checkpoint=tmp_path)
+    assert rt.scan(TRAITS, CALLS, checkpoint=tmp_path, missing_calls=-9).n_tests > 0
 
 
 def test_a_full_disk_keeps_the_finished_ranges(bed, tmp_path, monkeypatch):

@@ -176,6 +176,12 @@ def test_text_columns_are_skipped_and_reported():
         assert caught[0].filename == __file__
 
 
+def test_arrow_extension_types_are_not_their_storage():
+    months = pd.period_range("2024-01", periods=11, freq="M")
+    with pytest.warns(rt.RanktrendWarning, match="'month'"):
+        rt.screen(pa.table(FRAME.to_pandas().assign(month=months)), "dose")
+
+
 def test_a_group_taken_from_the_frame_is_not_a_feature():
     assert_frame_equal(rt.screen(FRAME, FRAME["dose"]), rt.screen(FRAME, "dose"))
 
@@ -234,7 +240,12 @@ def test_bad_input(change, message):
 
 @pytest.mark.parametrize(
     ("values", "message"),
-    [([1, 2], "11 labels but `values=` has 2"), ([], "empty"), (["a"] * 11, "must hold numbers")],
+    [
+        ([1, 2], "11 labels but `values=` has 2"),
+        ([], "empty"),
+        ([10**400, 1.5], "too large"),
+        (["a"] * 11, "must hold numbers"),
+    ],
 )
 def test_bad_values(values, message):
     with pytest.raises((rt.InputError, rt.InputTypeError), match=message):

@@ -21,6 +21,9 @@ class Totals(TypedDict):
 @final
 class Scanner:
     def __new__(cls, traits: Table, request: object, settings: Settings) -> Scanner: ...
+    @property
+    def n_nulls(self) -> int:
+        """The distinct null distributions that a permutation pass has to keep."""
     def describe_traits(self) -> tuple[list[int], list[bool]]:
         """Each trait's number of values, and whether they vary."""
     def scan(
@@ -37,4 +40,5 @@ class Scanner:
         """The hits under the threshold, and which of `columns` entered some trait's top."""
     def finish(self) -> Totals: ...
 
+def normal_p_values(strengths: Sequence[float], two_sided: bool) -> list[float]: ...
 def inflation(histograms: NDArray[np.uint64]) -> list[float]: ...

@@ -38,6 +38,11 @@ class Checkpoint:
         if (self.folder / _MANIFEST).exists():
             manifest = self._read_manifest()
             self._refuse_changes(manifest, description)
+            if (version := manifest.get("ranktrend_version")) != __version__:
+                warn(
+                    f"continuing from ranges that ranktrend {version} scanned; their p-values may "
+                    f"differ from those of {__version__}"
+                )
         else:
             manifest = {
                 "format": FORMAT,
@@ -46,7 +51,8 @@ class Checkpoint:
                 "variants_per_range": variants_per_range,
                 **description,
             }
-            self._start(manifest)
+            self._claim_folder()
+        self._manifest = manifest
         self.variants_per_range: int = manifest["variants_per_range"]
 
     def load(self, part: Part) -> Finished | None:
@@ -92,6 +98,11 @@ class Checkpoint:
             [pl.Series("variants", [totals.variants]), *(each.implode() for each in lists)]
         )
         try:
+            # Not before, so that a scan that fails at once can be run again with other options.
+            if not (self.folder / _MANIFEST).exists():
+                with atomic(self.folder / _MANIFEST) as temporary:
+                    temporary.write_text(json.dumps(self._manifest, indent=2) + "\n", "utf-8")
+            self._refuse_changes(self._read_manifest(), self._manifest)
             for frame, path in zip((hits, row), self._paths(part), strict=True):
                 with atomic(path) as temporary:
                     frame.write_parquet(temporary)
@@ -105,7 +116,7 @@ class Checkpoint:
         stem = f"range-{part.start:012}-{part.stop:012}"
         return self.folder / f"{stem}.hits.parquet", self.folder / f"{stem}.totals.parquet"
 
-    def _start(self, manifest: dict[str, Any]) -> None:
+    def _claim_folder(self) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             # A run that was killed while writing can leave a hidden, partial file.
@@ -120,8 +131,6 @@ class Checkpoint:
             raise InputError(
                 f"{self.folder} holds {examples(others)} but no checkpoint; {_ELSEWHERE}"
             )
-        with atomic(self.folder / _MANIFEST) as temporary:
-            temporary.write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
 
     def _read_manifest(self) -> dict[str, Any]:
         path = self.folder / _MANIFEST

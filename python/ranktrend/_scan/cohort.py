@@ -14,7 +14,7 @@ from ranktrend._labels import NO_CODE, distinct_labels
 from ranktrend._scan.covariates import find_block, open_covariates
 from ranktrend._scan.genotypes import Genotypes, id_list
 from ranktrend._scan.residuals import design_matrix, residualise
-from ranktrend._scan.tables import SampleTable, from_file, from_memory, is_path
+from ranktrend._scan.tables import SampleTable, from_file, from_memory, is_path, refuse_other_order
 from ranktrend._study import block_labels, for_other_files
 from ranktrend._wide import ColumnNames, from_matrix, listed, to_matrix
 from ranktrend.errors import InputError, counted, examples, warn
@@ -35,6 +35,8 @@ class Cohort:
     where: str
     matching: str
     """A sentence on how the samples were matched."""
+    unadjusted: "tuple[Cohort, NDArray[np.float64]] | None" = None
+    """If `table` holds residuals: the cohort and the design matrix that they came from."""
 
     @property
     def n_samples(self) -> int:
@@ -46,7 +48,9 @@ class Cohort:
         return to_matrix(self.table, len(self.sample_of_row), start, stop)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        fields = {name: value for name, value in vars(self).items() if name != "table"}
+        fields = {
+            name: value for name, value in vars(self).items() if name not in ("table", "unadjusted")
+        }
         return _unpickled, (self.values(0, len(self.names)), fields)
 
 
@@ -151,9 +155,10 @@ def _match(table: SampleTable, genotypes: Genotypes) -> tuple[NDArray[np.uint32]
                 f"{n_genotyped:,}; give both the same samples{turned}, or give both IDs and name "
                 "their column in `sample_id=`"
             )
-        return np.arange(
-            n_rows, dtype=np.uint32
-        ), f"{counted(n_rows, 'sample')} matched by position"
+        if genotypes.table is not None:
+            refuse_other_order(table, genotypes.table)
+        matching = f"{counted(n_rows, 'sample')} matched by position"
+        return np.arange(n_rows, dtype=np.uint32), matching
     joined = join_samples(table.ids, genotypes.ids)
     joined.warn_of_unmatched()
     sample_of_row = np.full(n_rows, NO_CODE, np.uint32)
@@ -199,15 +204,18 @@ def _adjusted(cohort: Cohort, covariates: list[pl.Series]) -> Cohort:
         if cohort.blocks is None
         else np.unique(cohort.blocks[rows], return_inverse=True)[1].astype(np.uint32)
     )
+    design, names = design_matrix([covariate.gather(rows) for covariate in covariates])
     residuals = residualise(
         cohort.values(0, len(cohort.names))[rows],
         cohort.names,
-        *design_matrix([covariate.gather(rows) for covariate in covariates]),
+        design,
+        names,
         np.zeros(len(rows), np.uint32) if blocks is None else blocks,
     )
     return replace(
         cohort,
         table=from_matrix(residuals),
+        unadjusted=(cohort, design),
         sample_of_row=cohort.sample_of_row[rows],
         blocks=blocks,
     )

@@ -9,7 +9,7 @@ import polars as pl
 
 from ranktrend._join import SampleIds, join_samples
 from ranktrend._names import find_name
-from ranktrend._scan.tables import SampleTable, from_file, from_memory, is_path
+from ranktrend._scan.tables import SampleTable, from_file, from_memory, is_path, refuse_other_order
 from ranktrend._study import row_labels
 from ranktrend._wide import as_wide
 from ranktrend.errors import InputError, counted, examples
@@ -52,6 +52,7 @@ def open_covariates(
             f"{wide.where} has {counted(wide.n_rows, 'row')} but {traits.wide.where} has "
             f"{traits.wide.n_rows:,}; give both a column of sample IDs, or the same rows"
         )
+    refuse_other_order(traits, table)
     return columns
 
 

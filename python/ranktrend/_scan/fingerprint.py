@@ -22,13 +22,15 @@ _VALUES_AT_ONCE = 2**22
 
 def describe(job: Job, source: Source) -> dict[str, Any]:
     """The manifest's `inputs` and `options`, as they read back from JSON."""
-    cohort = job.cohort
+    # The last bits of residuals depend on the CPU, so their sources stand for them.
+    cohort, design = job.cohort.unadjusted or (job.cohort, None)
     options = dataclasses.asdict(job.options) | {"missing_calls": job.missing_calls}
     step = max(1, _VALUES_AT_ONCE // len(cohort.sample_of_row))
     traits = (cohort.values(start, start + step) for start in range(0, len(cohort.names), step))
     inputs: dict[str, object] = {
         "trait names": _digest(cohort.names),
-        "trait values, after any covariates": _digest(traits),
+        "trait values": _digest(traits),
+        "covariates": None if design is None else _digest([design]),
         "samples": _digest([cohort.sample_of_row]),
         "blocks": None if cohort.blocks is None else _digest([cohort.blocks]),
         "trait positions": job.windows and _digest([job.windows.bounds, *job.windows.numbers]),

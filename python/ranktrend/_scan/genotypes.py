@@ -30,6 +30,7 @@ class Genotypes:
     where: str
     ids: SampleIds | None
     missing_calls: list[float] | None
+    table: SampleTable | None = None
 
 
 def id_list(ids: Any, option: str) -> list[str]:
@@ -77,7 +78,7 @@ def open_source(
         kept, described = kept[matches], described.filter(pl.Series(matches))
     table.wide.table.select(kept.tolist())
     matrix = Matrix(table.wide.table, table.wide.n_rows, described)
-    return Genotypes(matrix, table.wide.where, table.ids, _codes(missing_calls))
+    return Genotypes(matrix, table.wide.where, table.ids, _codes(missing_calls), table)
 
 
 def _read_plain(path: Any, sample_id: str | None, options: ReadOptions | None) -> SampleTable:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ranktrend import _core
 from ranktrend._checks import Progress
+from ranktrend._memory import check_fits
 from ranktrend._results import result_series, stack, take
 from ranktrend._scan.cohort import Cohort
 from ranktrend._scan.matrix import Calls, Source, calls_of
@@ -28,6 +29,10 @@ HITS_AT_ONCE = 1_000_000
 
 TILE = 512
 """Runs of a multiple of this many variants leave no vector lanes idle."""
+
+_BYTES_PER_BLOCK = 2**16
+# The core's own, its copy, and the sorted copy.
+_BYTES_PER_MAXIMUM = 12
 
 _UNUSED = ("mean", "variance", "p_adjusted", "note", "order")
 
@@ -126,7 +131,19 @@ class Job:
             else list(map(tuple, self.windows.bounds.tolist())),
             permutations=options.permutations and (options.permutations, options.seed),
         )
-        return _core.scan.Scanner(self.cohort.table, request, options.settings(self.threads))
+        n_blocks = 1 if self.cohort.blocks is None else len(np.unique(self.cohort.blocks))
+        check_fits(
+            self.threads * n_blocks * _BYTES_PER_BLOCK,
+            f"a scan of {n_blocks:,} blocks on {self.threads} threads",
+            "lower `threads=`, or use fewer blocks",
+        )
+        scanner = _core.scan.Scanner(self.cohort.table, request, options.settings(self.threads))
+        check_fits(
+            scanner.n_nulls * (options.permutations or 0) * _BYTES_PER_MAXIMUM,
+            f"permuting {scanner.n_nulls:,} distinct traits {options.permutations} times",
+            "lower `permutations=`, or scan the traits in batches with `columns=`",
+        )
+        return scanner
 
     def _near_traits(self, calls: Calls) -> tuple[Calls, NDArray[np.int64] | None]:
         if self.windows is None:

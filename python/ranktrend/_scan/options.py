@@ -39,10 +39,10 @@ class ScanOptions:
             return None if value is None else whole_number(value, option, least=least, most=most)
 
         method, seed = self.method, self.seed
-        if resumable:
-            seed = 0 if seed is None else seed
-            if isinstance(method, Permutation) and method.seed is None:
-                method = replace(method, seed=seed)
+        if resumable and seed is None:
+            seed = 0
+        if isinstance(method, Permutation) and method.seed is None:
+            method = replace(method, seed=seed)
         threshold, level = self.p_threshold, self.confidence_level
         options = ScanOptions(
             top=count("top") or (DEFAULT_TOP if threshold is None else None),

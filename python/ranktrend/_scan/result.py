@@ -13,6 +13,7 @@ _REASONS = {
     "rare": "too rare",
     "outside_windows": "near no trait",
 }
+_KEPT_UNTIL_EXIT: list[StoredHits] = []
 
 
 class ScanResult:
@@ -23,8 +24,8 @@ class ScanResult:
     hits
         The kept pairs, trait by trait and the strongest first.
     lazy_hits
-        The same as a lazy frame. Millions of hits are held in temporary files for as long as this
-        result lives, and this reads them without loading them all.
+        The same as a lazy frame. Millions of hits are held in temporary files, and this reads them
+        without loading them all. Once it is used, those files stay until Python exits.
     traits
         A row for each trait, with its number of tests, its genomic inflation `lambda_gc`, and the
         results of a permutation pass.
@@ -58,13 +59,17 @@ class ScanResult:
     @cached_property
     def hits(self) -> pl.DataFrame:
         """The kept pairs."""
-        return self._hits if isinstance(self._hits, pl.DataFrame) else self.lazy_hits.collect()
+        if isinstance(self._hits, pl.DataFrame):
+            return self._hits
+        return pl.read_parquet(self._hits.files)
 
     @property
     def lazy_hits(self) -> pl.LazyFrame:
         """The kept pairs, without loading them."""
         if isinstance(self._hits, pl.DataFrame):
             return self._hits.lazy()
+        # The lazy frame may outlive this result, and nothing says when it is done with the files.
+        _KEPT_UNTIL_EXIT.append(self._hits)
         return pl.scan_parquet(self._hits.files)
 
     def __getstate__(self) -> dict[str, object]:

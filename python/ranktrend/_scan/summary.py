@@ -90,7 +90,7 @@ def _permutation_columns(job: Job, totals: Totals, alpha: float) -> list[pl.Seri
         below = np.searchsorted(null, observed - _ROUNDING * abs(observed))
         p[trait] = (1 + count - below) / (1 + count)
         z_threshold[trait] = null[-allowed] if allowed else np.nan
-    tails = 2 if alternative == "two-sided" else 1
+    normal_tails = _core.scan.normal_p_values(z_threshold.tolist(), alternative == "two-sided")
     return [
         *(
             best[name].gather(row_of_trait).alias(f"best_{name}")
@@ -101,7 +101,5 @@ def _permutation_columns(job: Job, totals: Totals, alpha: float) -> list[pl.Seri
             "p_adjusted", _core.results.false_discovery_rates(p, n_tests=None, threads=job.threads)
         ),
         _floats("z_threshold", z_threshold),
-        _floats(
-            "p_threshold", np.array([tails * math.erfc(z / math.sqrt(2)) / 2 for z in z_threshold])
-        ),
+        _floats("asymptotic_p_threshold", np.array(normal_tails)),
     ]

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ranktrend._join import SampleIds
 from ranktrend._names import find_name
-from ranktrend._vectors import is_instance_of, to_series
+from ranktrend._vectors import is_instance_of, is_reordered, to_series
 from ranktrend._wide import Wide, as_wide
 from ranktrend.errors import InputError
 from ranktrend.io._column_names import SAMPLE_ID_KEYS, key
@@ -27,6 +28,8 @@ class SampleTable:
     ids: SampleIds | None
     reserved: set[int] = field(default_factory=set)
     positions: pl.DataFrame | None = None
+    index: Any = None
+    """The index of a pandas frame."""
 
 
 def is_path(value: object) -> bool:
@@ -44,31 +47,55 @@ def from_file(read: Traits, path: Any, option: str) -> SampleTable:
 def from_memory(
     data: Any, option: str, sample_id: str | None, *, required: bool = False
 ) -> SampleTable:
-    """Take IDs from the column `sample_id`, one with a usual name, or a pandas index of text."""
+    """Take IDs from the column `sample_id`, one with a usual name, or a pandas index.
+
+    An index counts if it, or one of its levels, has such a name; or else if it is text.
+    """
     wide = as_wide(data, option)
     index = data.index if is_instance_of(data, "pandas", "DataFrame") else None
-    if index is not None and sample_id is not None and index.name == sample_id:
-        return SampleTable(
-            wide, SampleIds(wide.where, as_ids(to_series(index, option), wide.where))
+    # The index's levels stand after the columns.
+    levels = [] if index is None else [str(name) for name in index.names]
+    names = [*wide.names, *levels]
+
+    def ids_at(position: int) -> pl.Series:
+        if index is None or position < len(wide.names):
+            return wide.series(position)
+        return to_series(index.get_level_values(position - len(wide.names)), option)
+
+    everywhere = range(len(names))
+    usual = {key(names[at]): at for at in (*everywhere[-_ENDS:], *everywhere[:_ENDS])}
+    named = (usual[name] for name in SAMPLE_ID_KEYS if name in usual)
+    position = next((at for at in named if not _has_fractions(ids_at(at))), None)
+    if sample_id in levels:
+        position = names.index(str(sample_id))
+    elif sample_id is not None and (required or find_name(sample_id, wide.names) is not None):
+        position = wide.position(sample_id, "sample_id")
+    elif position is None and index is not None and index.inferred_type == "string":
+        position = len(wide.names)
+    if position is None:
+        return SampleTable(wide, None, index=index)
+
+    family = usual.get("fid", position)
+    family_ids = None if family == position else as_ids(ids_at(family), wide.where)
+    ids = SampleIds(wide.where, as_ids(ids_at(position), wide.where), family_ids)
+    return SampleTable(wide, ids, {position, family}, index=index)
+
+
+def refuse_other_order(traits: SampleTable, other: SampleTable) -> None:
+    """Refuse pandas frames whose indexes contradict a match by position."""
+    if (
+        traits.index is not None
+        and other.index is not None
+        and is_reordered(traits.index, other.index)
+    ):
+        raise InputError(
+            f"{other.wide.where} has the index of {traits.wide.where} in another order; give both "
+            "indexes the name 'sample' to join on them, or reset them to match by position"
         )
 
-    everywhere = range(len(wide.names))
-    usual = {key(wide.names[at]): at for at in (*everywhere[-_ENDS:], *everywhere[:_ENDS])}
-    position = next((usual[name] for name in SAMPLE_ID_KEYS if name in usual), None)
-    if position is not None and wide.series(position).dtype.is_float():
-        position = None
-    if sample_id is not None and (required or find_name(sample_id, wide.names) is not None):
-        position = wide.position(sample_id, "sample_id")
-    if position is None:
-        if index is None or index.inferred_type != "string":
-            return SampleTable(wide, None)
-        return SampleTable(wide, SampleIds(wide.where, index.tolist()))
 
-    ids, family = as_ids(wide.series(position), wide.where), usual.get("fid")
-    if family is None or family == position:
-        return SampleTable(wide, SampleIds(wide.where, ids), {position})
-    family_ids = as_ids(wide.series(family), wide.where)
-    return SampleTable(wide, SampleIds(wide.where, ids, family_ids), {position, family})
+def _has_fractions(column: pl.Series) -> bool:
+    return column.dtype.is_float() and bool(np.any(np.modf(column.to_numpy())[0] > 0))
 
 
 def as_ids(column: pl.Series, where: str) -> Sequence[str]:

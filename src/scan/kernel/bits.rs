@@ -78,7 +78,7 @@ pub fn of_variants<V: Vector>(
         } else {
             if !read.contains(&variant) {
                 read = variant..variants.end.min(variant + batch);
-                table.read(read.clone(), &mut values);
+                table.read_nearest(read.clone(), &mut values);
                 converted.resize(values.len(), 0);
                 for (byte, &value) in converted.iter_mut().zip(&values) {
                     *byte = to_byte(value, missing_value);

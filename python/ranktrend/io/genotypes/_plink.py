@@ -70,10 +70,18 @@ class PlinkFile(GenotypeFile):
             rows, place = variants.read(place, count)
             if rows.count(b"\n") != count:
                 raise InputError(f"{self.files[1]} has changed since the scan began")
-            frame = pl.read_csv(
-                rows, has_header=False, separator="\t", quote_char=None, schema=VARIANT_SCHEMA
-            )
-            yield frame, (done + count) / total
+            yield _as_frame(rows), (done + count) / total
+
+
+def _as_frame(rows: bytes) -> pl.DataFrame:
+    """Split tab-separated rows without Polars' reader, which hangs in a forked child."""
+    cells = rows.decode().replace("\n", "\t").split("\t")[:-1]
+    return pl.DataFrame(
+        [
+            pl.Series(name, cells[at :: len(VARIANT_SCHEMA)], dtype=pl.String).cast(dtype)
+            for at, (name, dtype) in enumerate(VARIANT_SCHEMA.items())
+        ]
+    )
 
 
 class BedFile(PlinkFile):
