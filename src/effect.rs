@@ -5,8 +5,9 @@ use crate::rank::{Ranked, Sample, UnequalTuples};
 use crate::statistic::Concordance;
 use crate::{Result, refuse};
 
-/// With this many blocks, they are the units that the jackknife leaves out.
-const BLOCKS_AS_UNITS: usize = 10;
+/// Leaving out single samples overstates the error in small blocks, and leaving out whole blocks
+/// estimates it poorly unless there are this many, counted by their weight.
+const BLOCKS_AS_UNITS: f64 = 30.0;
 
 /// Concordant minus discordant pairs, as a share of the pairs that span two groups.
 ///
@@ -29,30 +30,19 @@ impl Confidence {
         if !(level > 0.0 && level < 1.0) {
             refuse!("`confidence_level=` must be above 0 and below 1, such as 0.95, not {level}");
         }
-        let (mut low, mut high) = (0.0_f64, 10.0);
-        for _ in 0..60 {
-            let middle = low.midpoint(high);
-            if 2.0 * normal::upper_tail(middle).value() > 1.0 - level {
-                low = middle;
-            } else {
-                high = middle;
-            }
-        }
-        Ok(Self(high))
+        Ok(Self(normal::upper_quantile((1.0 - level) / 2.0)))
     }
 
     /// A jackknife interval on Fisher's z scale, which keeps it within −1 and 1.
     pub fn interval(self, sample: &Sample, concordance: &mut Concordance) -> (f64, f64) {
-        let strata = sample.strata();
         let total: Pairs = sample
             .parts()
             .map(|part| Pairs::of(part, concordance))
             .sum();
         let effect = total.ratio();
-        let replicated = strata
-            .iter()
-            .any(|part| part.sizes.iter().any(|&size| size > 1));
-        let by_block = strata.len() >= BLOCKS_AS_UNITS || (strata.len() > 1 && !replicated);
+        let weights = || sample.blocks.iter().map(spanning_pairs);
+        let squared_weights: f64 = weights().map(|weight| weight * weight).sum();
+        let by_block = weights().sum::<f64>().powi(2) >= BLOCKS_AS_UNITS * squared_weights;
 
         let mut estimates = Vec::new();
         let mut leave_out = |unit: Pairs| {
@@ -103,6 +93,10 @@ impl Confidence {
     }
 }
 
+fn spanning_pairs(part: &Ranked) -> f64 {
+    UnequalTuples::new(part.n() as u32, part.sizes.iter().copied()).pairs / 2.0
+}
+
 /// The most pairs that span two groups and share no sample.
 fn independent_pairs(part: &Ranked) -> usize {
     let largest = part.sizes.iter().max().map_or(0, |&size| size as usize);
@@ -119,7 +113,7 @@ impl Pairs {
     fn of(part: &Ranked, concordance: &mut Concordance) -> Self {
         Self {
             net: concordance.net(part) as f64,
-            spanning: UnequalTuples::new(part.n() as u32, part.sizes.iter().copied()).pairs / 2.0,
+            spanning: spanning_pairs(part),
         }
     }
 

@@ -64,7 +64,7 @@ def _from_numpy(array: NDArray[Any], option: str) -> pl.Series:
     array = np.asarray(array)
     if array.dtype.kind in "biuf":
         array = native_numbers(array, option)
-        return pl.Series(array.astype(np.float32) if array.dtype == np.float16 else array)
+        return pl.Series(array)
     if array.dtype.kind in "mM":
         unit = "timedelta64[us]" if array.dtype.kind == "m" else "datetime64[us]"
         return pl.Series(array if "[ns]" in array.dtype.str else array.astype(unit))

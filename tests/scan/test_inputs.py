@@ -229,6 +229,9 @@ def test_command(tmp_path):
     shown = on_terminal(*command)
     assert "2.384" in shown
     assert "variants, " in shown
+    named_alike = (tmp_path / "t.csv").rename(tmp_path / "t.traits.csv")
+    command[2] = named_alike
+    assert "replace an input" in refusal(*command, "--permutations", 9, "-o", tmp_path / "t.csv")
     bed.write_bytes(bed.read_bytes()[:-1])
     assert "g.bed" in refusal(*command)
 

@@ -87,6 +87,7 @@ def test_options_reach_the_library():
         ([*PLAIN, "--columns", "sample"], "'sample'"),
         ([*PLAIN, "--seed", "1"], "--method permutation"),
         ([*PLAIN, "-o", "nowhere/r.csv"], "nowhere"),
+        ([*PLAIN, "-o", "t.csv"], "would replace an input"),
         (["screen", "absent.csv", "--group", "dose"], "absent.csv"),
         ([*TURNED[:3], "--group", "dose"], "--samples"),
         ([*TURNED[:-1], "doze"], "'doze'"),

@@ -118,7 +118,7 @@ def test_interval_is_the_jackknife_on_fishers_scale():
     assert [result.effect_low, result.effect, result.effect_high] == approx(expected)
 
 
-@pytest.mark.parametrize(("per_group", "n_blocks"), [(5, 0), (30, 0), (30, 3), (30, 30)])
+@pytest.mark.parametrize(("per_group", "n_blocks"), [(5, 0), (30, 0), (30, 3), (60, 10), (30, 30)])
 def test_interval_covers(per_group, n_blocks):
     groups = np.repeat(range(3), per_group)
     blocks = np.arange(len(groups)) % n_blocks if n_blocks else None
@@ -127,6 +127,18 @@ def test_interval_covers(per_group, n_blocks):
     result = rt.screen(values, groups, block=blocks, confidence_level=0.95, method="asymptotic")
     low, high = result.select("effect_low", "effect_high").to_numpy().T
     assert 0.935 < np.mean((low < truth) & (truth < high)) < 0.98
+
+
+def test_blocks_with_no_values_do_not_change_the_interval():
+    values, groups, blocks = np.sin(range(60)), np.arange(60) % 3, np.arange(60) // 30
+    padded = [np.r_[values, [np.nan] * 120], np.arange(180) % 3]
+    found = rt.trend_test(
+        *padded, block=np.r_[blocks, 2 + np.arange(120) // 3], confidence_level=0.9
+    )
+    assert (
+        found.effect_low
+        == rt.trend_test(values, groups, block=blocks, confidence_level=0.9).effect_low
+    )
 
 
 def test_perfect_separation_leaves_an_interval():

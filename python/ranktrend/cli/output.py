@@ -1,7 +1,7 @@
 """Sends a result to a file, a pipe or a terminal."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,20 @@ import polars as pl
 
 from ranktrend._format import format_p
 from ranktrend.cli.messages import printable, say
-from ranktrend.errors import counted
-from ranktrend.io.write import write_table, write_tsv
+from ranktrend.errors import InputError, counted
+from ranktrend.io.write import check_output, is_stream, write_table, write_tsv
 
 SHOWN_ROWS = 20
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
+    """Refuse, before any work is done, results that cannot be written or would replace an input."""
+    taken = {path.resolve(): "an input" for path in inputs if path is not None and path.is_file()}
+    for path in filter(None, outputs):
+        check_output(path)
+        if (role := taken.get(path.resolve())) is not None and not is_stream(path):
+            raise InputError(f"writing {path} would replace {role}; choose another `output=`")
+        taken[path.resolve()] = "another result"
 
 
 def deliver(

@@ -65,8 +65,7 @@ def power(
     from ranktrend._power.search import DEFAULT_MAX_N, Search
     from ranktrend._power.simulation import Simulation, power_table
     from ranktrend._tests import core_tests
-    from ranktrend.cli.output import deliver
-    from ranktrend.io.write import check_output
+    from ranktrend.cli.output import check_outputs, deliver
 
     simulation = Simulation.checked(
         core_tests(split_tests(test)),
@@ -87,8 +86,7 @@ def power(
     per_group = opt.numbers(sizes, "sizes")
     whole = per_group and [int(size) if size.is_integer() else size for size in per_group]
     design = Design.checked(opt.numbers(shifts, "shifts"), whole, blocks, rho)
-    if output is not None:
-        check_output(output)
+    check_outputs([output])
     check_plot(plot)
 
     with progress_bar("studies") as progress:

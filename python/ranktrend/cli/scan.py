@@ -9,7 +9,6 @@ from typer import Option
 from ranktrend.cli import options as opt
 from ranktrend.cli.messages import progress_bar, say
 from ranktrend.cli.plots import PlotFile, check_plot, draw_scan, then_plot
-from ranktrend.errors import InputError
 
 _SHOWN = ["trait", "variant", "n", "z", "effect", "effect_low", "effect_high", "p_value", "method"]
 
@@ -96,21 +95,15 @@ def scan(
 ) -> None:
     """Test every variant against every trait."""
     from ranktrend._scan import api, cluster
-    from ranktrend.cli.output import deliver
-    from ranktrend.io.write import check_output, write_table
+    from ranktrend.cli.output import check_outputs, deliver
+    from ranktrend.io.write import is_stream, write_table
 
-    if permutations is not None and traits_output is None and output is not None:
+    if permutations is not None and traits_output is None and output and not is_stream(output):
         # The permutation results are the point of such a run, and must not be lost.
         stem, dot, suffixes = output.name.partition(".")
         traits_output = output.with_name(f"{stem}.traits{dot}{suffixes}")
-    for path in filter(None, (output, traits_output)):
-        check_output(path)
-    if (
-        output is not None
-        and traits_output is not None
-        and output.resolve() == traits_output.resolve()
-    ):
-        raise InputError("`output=` and `traits_output=` name the same file; give two")
+    side_files = [samples, variants, covariates, trait_positions, variant_positions]
+    check_outputs([output, traits_output], [traits, genotypes, *side_files, Path(block or "")])
     check_plot(plot)
     pair_seed = seed if method == "permutation" or permutations is None else None
     with (

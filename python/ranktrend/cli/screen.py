@@ -64,9 +64,8 @@ def screen(
     from ranktrend._screen import screen_study
     from ranktrend._settings import core_settings
     from ranktrend._tests import core_tests
-    from ranktrend.cli.output import deliver
+    from ranktrend.cli.output import check_outputs, deliver
     from ranktrend.cli.study import study_from
-    from ranktrend.io.write import check_output
 
     tests = core_tests(split_tests(test))
     settings = core_settings(
@@ -78,8 +77,7 @@ def screen(
         confidence_level=confidence_level,
         threads=threads,
     )
-    if output is not None:
-        check_output(output)
+    check_outputs([output], [table, samples])
     check_plot(plot)
     study = study_from(
         table,

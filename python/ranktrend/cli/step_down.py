@@ -60,9 +60,8 @@ def step_down(
     """Find each feature's NOEC and LOEC by a step-down trend test."""
     from ranktrend._settings import core_settings
     from ranktrend._step_down import StepDown
-    from ranktrend.cli.output import deliver
+    from ranktrend.cli.output import check_outputs, deliver
     from ranktrend.cli.study import study_from
-    from ranktrend.io.write import check_output
 
     settings = core_settings(
         alternative=alternative,
@@ -73,8 +72,7 @@ def step_down(
         threads=threads,
     )
     procedure = StepDown.checked(test, settings, alpha, replicate, reduce, block)
-    if output is not None:
-        check_output(output)
+    check_outputs([output], [table, samples])
     check_plot(plot)
     read_options = opt.read_options_from(
         separator, decimal, thousands, encoding, na, skip_rows, sheet

@@ -30,7 +30,7 @@ def check_output(path: FilePath) -> None:
     if target.is_dir():
         raise InputError(f"the output {target} is a folder; give a file name such as results.csv")
     _format(target)
-    if _is_stream(target):
+    if is_stream(target):
         return
     folder = target.resolve().parent
     if not folder.is_dir():
@@ -78,7 +78,7 @@ def atomic(path: FilePath) -> Iterator[Path]:
     """
     named = as_path(path)
     with _reporting(str(named)):
-        if _is_stream(named):
+        if is_stream(named):
             yield named
             return
         target = named.resolve()
@@ -108,7 +108,8 @@ def _reporting(name: str) -> Iterator[None]:
         ) from error
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
+    """Whether `path` is a device or a pipe, which is written to and not replaced."""
     # /dev/stdout looks like a regular file when the shell has redirected it to one.
     descriptor = str(path) in ("/dev/stdout", "/dev/stderr") or (
         path.parent.name == "fd" and path.name.isdecimal() and path.exists()
@@ -123,7 +124,7 @@ def _format(path: Path) -> tuple[str, bool]:
     extension = Path(name.removesuffix(".gz")).suffix
     if extension in _TEXT or (extension in _BINARY and not compressed):
         return extension, compressed
-    if _is_stream(path):
+    if is_stream(path):
         return ".tsv", False
     raise InputError(
         f"the output {path} has no known extension; use .csv, .tsv or .txt (with or without .gz), "
