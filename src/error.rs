@@ -24,7 +24,10 @@ macro_rules! refuse {
 
 /// Finds `name` among the spellings of an option, or lists them in the error.
 pub fn choose<T: Copy>(option: &str, name: &str, choices: &[(&str, T)]) -> Result<T> {
-    if let Some(&(_, choice)) = choices.iter().find(|(spelling, _)| *spelling == name) {
+    if let Some(&(_, choice)) = choices
+        .iter()
+        .find(|(spelling, _)| spelling.eq_ignore_ascii_case(name))
+    {
         return Ok(choice);
     }
     let spellings: Vec<_> = choices.iter().map(|&(spelling, _)| spelling).collect();

@@ -18,6 +18,8 @@ Progress = Callable[[int, int | None], None]
 
 def whole_number(value: object, option: str, *, least: int = 1, most: int | None = None) -> int:
     """Return `value` as an int within the bounds."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)  # people write a million as 1e6
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputTypeError(f"`{option}=` must be a whole number, not {value!r}")
     number = int(value)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ranktrend._names import find_name, fold
 from ranktrend._vectors import to_series
-from ranktrend.errors import InputError, InputTypeError, examples
+from ranktrend.errors import InputError, InputTypeError, examples, warn
 from ranktrend.io.dates import parse_dates
 from ranktrend.limits import MAX_GROUPS, check_limit
 
@@ -58,6 +58,20 @@ def distinct_labels(labels: pl.Series, option: str) -> Labels:
     return Labels(np.array([code_of.get(value, NO_CODE) for value in values], np.uint32), levels)
 
 
+def categories(labels: pl.Series, option: str) -> Labels:
+    """Like `distinct_labels`, but merge text that differs only in case or spaces, and say so."""
+    found = distinct_labels(labels, option)
+    if labels.dtype != pl.String:
+        return found
+    merged = found.ranked_by([fold(level) for level in found.levels])
+    if respelt := sorted(set(found.levels).difference(merged.levels)):
+        warn(
+            f"merged {examples(respelt)} in `{option}=` with the labels that differ only in case "
+            "or spaces; respell them if they are different"
+        )
+    return merged
+
+
 def ordered_groups(labels: pl.Series, order: Iterable[object] | None) -> Labels:
     """Number the groups by `order`, an Enum's levels, their value, their date or their quantity."""
     found = distinct_labels(labels, "group")
@@ -87,12 +101,13 @@ def _places(levels: list[Any], order: Iterable[object]) -> list[int]:
         # The reader has turned the file's labels into dates, whatever their spelling.
         listed = dates if (dates := parse_dates(listed)) is not None else listed
     wanted = [str(label) for label in listed.to_list()]
+    are_numbers = not any(isinstance(level, str) for level in levels)
     place_of: dict[object, int] = {}
     for place, label in enumerate(wanted):
         if place_of.setdefault(label, place) != place:
             raise InputError(f"`order=` lists {label!r} twice; list each group once")
-        # The command line gives "5" for the group 5.0.
-        place_of.setdefault(_quantity(label), place)
+        # The command line gives "5" or "5,0" for the group 5.0.
+        place_of.setdefault(_quantity(label.replace(",", ".") if are_numbers else label), place)
     place_of.pop(None, None)
 
     def find(level: object) -> int | None:
@@ -123,6 +138,12 @@ def _text_keys(levels: list[str]) -> list[Any]:
         return [number for number, _ in quantities]
     if (dates := parse_dates(pl.Series(levels))) is not None:
         return dates.to_list()
+    if 2 * len(quantities) > len(levels) > len(quantities):
+        raise InputError(
+            f"`group=` has {examples(level for level in levels if _quantity(level) is None)} among "
+            f"numbers such as {examples(filter(_quantity, levels), 3)}. Correct a typo, declare a "
+            "file's spelling of missing with `na=`, or give a real group its place in `order=`"
+        )
     raise InputError(
         f"`group=` has text labels with no order of their own: {examples(levels, 12)}. "
         "List them from lowest to highest in `order=`"

@@ -39,10 +39,11 @@ class Permutation:
     stop_after: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        whole_number(self.n_resamples, "n_resamples", most=MAX_RESAMPLES)
-        seed_or_random(self.seed)
+        _settle(self, "n_resamples", most=MAX_RESAMPLES)
+        if self.seed is not None:
+            object.__setattr__(self, "seed", seed_or_random(self.seed))
         if self.stop_after is not None:
-            whole_number(self.stop_after, "stop_after", most=MAX_RESAMPLES)
+            _settle(self, "stop_after", most=MAX_RESAMPLES)
 
 
 @dataclass(frozen=True)
@@ -77,13 +78,14 @@ class Bootstrap:
 
     def __post_init__(self) -> None:
         if not isinstance(self.block_length, str):
-            whole_number(self.block_length, "block_length", most=MAX_GROUPS)
+            _settle(self, "block_length", most=MAX_GROUPS)
         elif self.block_length != "sqrt":
             raise InputError(
                 f"`block_length=` must be 'sqrt' or a whole number, not {self.block_length!r}"
             )
-        whole_number(self.n_resamples, "n_resamples", most=MAX_RESAMPLES)
-        seed_or_random(self.seed)
+        _settle(self, "n_resamples", most=MAX_RESAMPLES)
+        if self.seed is not None:
+            object.__setattr__(self, "seed", seed_or_random(self.seed))
 
 
 Method: TypeAlias = (
@@ -91,6 +93,11 @@ Method: TypeAlias = (
     | Permutation
     | Bootstrap
 )
+
+
+def _settle(method: object, option: str, *, most: int) -> None:
+    """Check a count, and store it as a plain int."""
+    object.__setattr__(method, option, whole_number(getattr(method, option), option, most=most))
 
 
 def seeded(method: object) -> Method:

@@ -1,6 +1,7 @@
 """Matches the names that people type to the names in their data."""
 
 import difflib
+import unicodedata
 from collections.abc import Sequence
 
 from ranktrend.errors import InputError, examples
@@ -8,7 +9,7 @@ from ranktrend.errors import InputError, examples
 
 def fold(name: str) -> str:
     """Drop what people do not mean to tell names apart by: letter case and spaces."""
-    return "".join(name.split()).casefold()
+    return "".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
 def find_name(name: str, available: Sequence[str]) -> str | None:

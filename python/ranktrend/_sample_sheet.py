@@ -55,6 +55,8 @@ def open_with_sheet(
             table, read_options, sample_id=sample_id, columns=columns, threads=threads
         )
         wide = as_wide(measured.frame, "data", where=where)
+        if 2 * len(set(sheet_ids.ids).intersection(wide.names)) > len(wide.names):
+            raise InputError(f"{where} has a column for each sample; pass `features_in_rows=True`")
         table_ids = _ids_of(measured, table)
     joined = join_samples(table_ids, sheet_ids)
     joined.warn_of_unmatched()

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from ranktrend._core import table as core
-from ranktrend._labels import Labels, distinct_labels, ordered_groups
+from ranktrend._labels import Labels, categories, ordered_groups
 from ranktrend._vectors import is_instance_of, is_reordered, to_series
 from ranktrend._wide import ColumnNames, Wide, as_wide, listed
 from ranktrend.errors import InputError, counted
@@ -67,7 +67,7 @@ def for_other_files(options: ReadOptions | None) -> ReadOptions | None:
 
 def block_labels(labels: pl.Series) -> Labels:
     """Number the blocks."""
-    blocks = distinct_labels(labels, "block")
+    blocks = categories(labels, "block")
     if not blocks.levels:
         raise InputError("`block=` has only missing values; leave it out if there are no blocks")
     return blocks

@@ -19,9 +19,11 @@ def is_instance_of(value: object, module: str, *classes: str) -> bool:
 
 def is_reordered(index: Any, other: Any) -> bool:
     """Whether pandas would align two indexes differently from their positions."""
-    return (
-        not index.equals(other) and index.nlevels == other.nlevels and bool(index.isin(other).all())
-    )
+    if index.equals(other) or index.nlevels != other.nlevels:
+        return False
+    shared = index.isin(other)
+    # Row numbers overlap by accident after a filter, but names do not.
+    return bool(shared.any() if index.inferred_type == "string" else shared.all())
 
 
 def to_series(values: Any, option: str) -> pl.Series:

@@ -7,6 +7,7 @@ import itertools
 import numbers
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -17,10 +18,13 @@ from numpy.typing import NDArray
 from ranktrend._core import table as core
 from ranktrend._names import resolve_column
 from ranktrend._vectors import is_instance_of, native_numbers, to_series
-from ranktrend.errors import InputError, InputTypeError, counted, examples, warn
+from ranktrend.errors import InputError, InputTypeError, RanktrendError, counted, examples, warn
+from ranktrend.io._column_names import is_id_name, is_index_name
 from ranktrend.limits import MAX_COLUMNS, MAX_SAMPLES, check_limit
 
 ColumnNames: TypeAlias = str | int | Iterable[str | int]
+
+_COLUMNS_SEARCHED = 50
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,9 @@ class Wide:
         """Find `columns`, or else every numeric column that is not `reserved` for another role."""
         other = set(self.table.non_numeric())
         if columns is None:
+            # pandas stores its row index as the last column of an Arrow table.
+            if self.names[-1].startswith("__index_level_"):
+                other.update(at for at, name in enumerate(self.names) if is_index_name(name))
             skipped = [self.names[position] for position in sorted(other.difference(reserved))]
             other.update(reserved)
             kept = [position for position in range(len(self.names)) if position not in other]
@@ -67,7 +74,10 @@ class Wide:
                 found = f"; these do not hold numbers: {examples(skipped)}" if skipped else ""
                 raise InputError(f"{self.where} has no numeric column to test{found}")
             if skipped:
-                warn(f"skipped {counted(len(skipped), 'non-numeric column')}: {examples(skipped)}")
+                warn(
+                    f"skipped {counted(len(skipped), 'non-numeric column')}: {examples(skipped)}"
+                    + self._stray_text(skipped)
+                )
         else:
             kept = self._positions(columns)
             if refused := [self.names[position] for position in kept if position in other]:
@@ -80,6 +90,24 @@ class Wide:
                     f"`columns=` names {examples(taken)}, which labels the samples; leave it out"
                 )
         return kept
+
+    def _stray_text(self, names: list[str]) -> str:
+        """Point at the cell that makes text of a mostly numeric column, if there is one."""
+        for name in itertools.filterfalse(is_id_name, names[:_COLUMNS_SEARCHED]):
+            with suppress(RanktrendError):
+                cells = self.series(self.names.index(name))
+                if cells.dtype == pl.String:
+                    strays = np.flatnonzero(
+                        np.isnan(cells.cast(pl.Float64, strict=False).to_numpy())
+                        & cells.is_not_null().to_numpy()
+                    )
+                    if 0 < len(strays) < cells.count() / 2:
+                        row = int(strays[0])
+                        return (
+                            f". {name!r} is mostly numbers, but row {row}, counting from 0, holds "
+                            f"{cells[row]!r}; convert the column to test it"
+                        )
+        return ""
 
     def _positions(self, columns: ColumnNames) -> list[int]:
         wanted = listed(columns)
@@ -126,7 +154,10 @@ def as_wide(data: Any, option: str, *, where: str | None = None) -> Wide:
     """Borrow a Polars, pandas, Arrow or NumPy table, given as the argument `option`."""
     where = where or f"`{option}=`"
     if isinstance(data, pl.LazyFrame):
-        data = data.collect()
+        try:
+            data = data.collect()
+        except (OSError, pl.exceptions.PolarsError) as error:
+            raise InputError(f"the query of {where} failed: {error}") from error
     elif isinstance(data, Mapping):
         data = _frame_of({str(name): to_series(data[name], option) for name in data}, where)
 

@@ -47,7 +47,7 @@ impl Loader {
             design.mask_ungrouped(values);
             sorter.each_sorted(values, table.n_rows(), control, |index, sorted| {
                 control.check()?;
-                sample.load(sorted, design);
+                sample.load(sorted, design)?;
                 sample.kind = table.kind(start + index);
                 visit(start + index, sample)
             })?;

@@ -1,6 +1,7 @@
 //! One feature's values in ascending order, with the group of each.
 
 use super::{SortedColumn, Ties};
+use crate::Result;
 use crate::design::Design;
 use crate::table::Kind;
 
@@ -66,13 +67,14 @@ pub struct Sample {
 
 impl Sample {
     /// Takes the order of a column whose rows without a group were set to missing.
-    pub fn load(&mut self, column: SortedColumn<'_>, design: &Design) {
-        column.copy_to(&mut self.free);
+    pub fn load(&mut self, column: SortedColumn<'_>, design: &Design) -> Result<()> {
+        column.copy_to(&mut self.free)?;
         self.blocks.resize_with(design.n_blocks(), Ranked::default);
         if design.n_blocks() > 0 {
             self.deal_into_blocks(design);
         }
         self.label(design.groups(), design);
+        Ok(())
     }
 
     /// Assigns the groups by row. `groups` is the design's, or a rearrangement of them.

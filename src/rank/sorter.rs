@@ -15,7 +15,7 @@ const MAX_NETWORK_ROWS: usize = 1 << 17;
 /// With fewer columns than this, most lanes would be idle.
 const MIN_NETWORK_COLUMNS: usize = 3;
 
-/// The longest sort that runs without looking for a cancellation.
+/// The longest sort or copy that runs without looking for a cancellation.
 const UNINTERRUPTED_ROWS: usize = 1 << 22;
 
 /// The key of a missing value: above every value's and below the padding.
@@ -84,6 +84,7 @@ impl Sorter {
                         keys,
                         lanes,
                         row_mask,
+                        control,
                     },
                 )?;
             }
@@ -99,11 +100,12 @@ pub struct SortedColumn<'a> {
     keys: &'a [u64],
     lanes: usize,
     row_mask: u64,
+    control: &'a Control,
 }
 
 impl SortedColumn<'_> {
     /// Sets the rows, values and ties of `ranked`, leaving out missing values.
-    pub fn copy_to(self, ranked: &mut Ranked) {
+    pub fn copy_to(self, ranked: &mut Ranked) -> Result<()> {
         let Ranked {
             rows, values, ties, ..
         } = ranked;
@@ -113,16 +115,27 @@ impl SortedColumn<'_> {
         }
         rows.resize(n, 0);
         values.resize(n, 0.0);
-        let keys = self.keys.iter().step_by(self.lanes);
-        for ((row, value), key) in rows.iter_mut().zip(values.iter_mut()).zip(keys) {
-            *row = (key & self.row_mask) as u32;
-            *value = self.values[*row as usize];
+        let parts = rows
+            .chunks_mut(UNINTERRUPTED_ROWS)
+            .zip(values.chunks_mut(UNINTERRUPTED_ROWS));
+        for (keys, (rows, values)) in self.keys.chunks(UNINTERRUPTED_ROWS * self.lanes).zip(parts) {
+            self.control.check()?;
+            for ((row, value), key) in rows
+                .iter_mut()
+                .zip(values)
+                .zip(keys.iter().step_by(self.lanes))
+            {
+                *row = (key & self.row_mask) as u32;
+                *value = self.values[*row as usize];
+            }
         }
         let neighbours = values.iter().zip(values.get(1..).unwrap_or_default());
         if neighbours.filter(|(left, right)| left > right).count() > 0 {
             self.repair(rows, values);
         }
+        self.control.check()?;
         ties.find(values);
+        self.control.check()
     }
 
     /// Sorts each run of values that the keys could not tell apart.

@@ -175,8 +175,10 @@ fn refuse_undeclared_code(ascending: &[f64], missing: &MissingCalls) -> Result<(
     let negative = &ascending[..ascending.partition_point(|&value| value < 0.0)];
     let usual = |value: &f64| USUAL_MISSING.contains(value);
     let suspect = match ascending {
-        // An unsigned byte's −1.
-        [calls @ .., code] if *code == 255.0 && calls.iter().all(|call| CALLS.contains(call)) => {
+        // EIGENSTRAT's code, and an unsigned byte's −1.
+        [calls @ .., code]
+            if [9.0, 255.0].contains(code) && calls.iter().all(|call| CALLS.contains(call)) =>
+        {
             Some(code)
         }
         _ => negative.first().filter(|_| negative.iter().all(usual)),

@@ -10,7 +10,7 @@ use crate::null::{PValue, normal};
 use crate::rank::{Ranked, Sample, Ties};
 use crate::statistic::{Concordance, Jonckheere, Moments, Statistic};
 use crate::workers::Control;
-use crate::{Result, refuse};
+use crate::{Error, Result, refuse};
 
 /// A pair whose statistic is known.
 #[derive(Clone, Copy, Debug)]
@@ -147,21 +147,30 @@ impl<'a> Resolver<'a> {
 
         let context = &mut self.context;
         let alternative = context.settings.alternative;
-        let p_value = match (method, threshold) {
-            (Method::Asymptotic, _) => Some(normal::p_value(z, alternative)),
-            (Method::Permutation(_), _) => Some(permute(context, &self.sample, threshold)?),
-            (Method::Auto, Some(threshold)) => {
-                // The margin covers the rounding between a p-value and its logarithm.
-                let at_most = threshold.ln() + 1e-9;
-                (context.jonckheere).auto_at_most(
-                    strata,
-                    (2.0 * statistic) as u64,
-                    alternative,
-                    at_most,
-                )?
-            }
-            _ => Some(context.jonckheere_tail(strata, statistic)?),
-        };
+        let p_value =
+            match (method, threshold) {
+                (Method::Asymptotic, _) => Some(normal::p_value(z, alternative)),
+                (Method::Permutation(_), _) => Some(permute(context, &self.sample, threshold)?),
+                (Method::Auto, Some(threshold)) => {
+                    // The margin covers the rounding between a p-value and its logarithm.
+                    let at_most = threshold.ln() + 1e-9;
+                    (context.jonckheere).auto_at_most(
+                        strata,
+                        (2.0 * statistic) as u64,
+                        alternative,
+                        at_most,
+                    )?
+                }
+                _ => Some(context.jonckheere_tail(strata, statistic).map_err(
+                    |error| match error {
+                        Error::Input(why) => Error::Input(format!(
+                            "for trait {trait_index} and variant {}, counting from 0: {why}",
+                            self.block.order[pair.column]
+                        )),
+                        Error::Interrupted => error,
+                    },
+                )?),
+            };
         let Some(p_value) =
             p_value.filter(|found| threshold.is_none_or(|most| found.p.value() <= most))
         else {

@@ -176,7 +176,7 @@ pub fn rank_traits(
         |(sorter, values, ranked), (start, traits)| {
             table.read(start..start + traits.len(), values);
             sorter.each_sorted(values, n_rows, control, |index, sorted| {
-                sorted.copy_to(ranked);
+                sorted.copy_to(ranked)?;
                 traits[index] = stratify(ranked, cohort, &known);
                 Ok(())
             })

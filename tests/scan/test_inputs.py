@@ -61,7 +61,7 @@ def test_region_and_lists(write, tmp_path):
     (tmp_path / "keep.txt").write_text("s1\ns3\ns5\n")
     assert only_hit(TRAITS, path, samples=tmp_path / "keep.txt", top=1)["n"] == 3
     assert rt.z_matrix(TRAITS, path, region="1").shape == (3, 1)
-    with pytest.raises(rt.InputError, match="region"):
+    with pytest.raises(rt.InputError, match=r"region.*chromosomes include '1'"):
         found(region="1:900-999")
 
 
@@ -84,6 +84,8 @@ def test_region_and_lists(write, tmp_path):
         ),
         (SHUFFLED.rename({"sample": "IID"}).with_columns(FID=pl.col("y")), GENOTYPES, None),
         (TRAITS, np.array([CALLS]).T, "sample"),
+        (np.arange(6), pl.Series(CALLS), None),
+        (SHUFFLED.to_pandas().set_index("sample")["y"], GENOTYPES, None),
         (
             pd.DataFrame({"y": [6, 1, 2, 3, 4, 5]}, pd.Index([5, 0, 1, 2, 3, 4], name="IID")),
             pl.DataFrame({"IID": np.arange(6.0), "v": CALLS}),
@@ -133,6 +135,7 @@ def test_genotypes_from_a_plain_table(tmp_path):
         (-9, pl.Float64),
         (-9, pl.Decimal(5, 1)),
         (255, pl.UInt8),
+        (9, pl.Int8),
         (-(2**63), pl.Int64),
     ],
 )
@@ -164,6 +167,25 @@ def test_fractional_dosages_are_not_rounded():
         ({"genotypes": np.zeros((5, 2))}, "6 samples but `genotypes=` has 5"),
         ({"sample_id": "who"}, "'who'"),
         ({"top": 0}, "`top=`"),
+        ({"traits": SHUFFLED.select("y", donor="sample")}, "`sample_id='donor'`"),
+        (
+            {
+                "traits": SHUFFLED.rename({"sample": "who"}),
+                "genotypes": GENOTYPES.rename({"sample": "who"}),
+            },
+            "`sample_id='who'`",
+        ),
+        (
+            {
+                "traits": pl.DataFrame({"animal": [2, 1, 3], "y": [0.1, 0.2, 0.3]}),
+                "genotypes": pl.DataFrame({"id": [1, 2, 3], "v": [0, 1, 2]}),
+            },
+            "`sample_id='animal'`",
+        ),
+        (
+            {"traits": pl.DataFrame({"id": ["gene"], **{sample: [1] for sample in IDS}})},
+            "column for each sample",
+        ),
         ({"genotypes": np.arange(6)[:, None], "min_mac": 1}, "allele counts from 0 to 2"),
         (
             {
@@ -191,6 +213,7 @@ def test_fractional_dosages_are_not_rounded():
         ({"client": "localhost"}, "Client"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:skipped 1 non-numeric")
 def test_bad_input(change, message):
     with pytest.raises((rt.InputError, rt.InputTypeError), match=message):
         rt.scan(**{"traits": TRAITS, "genotypes": GENOTYPES} | change)
@@ -206,6 +229,11 @@ def test_a_permutation_pass_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr("ranktrend._memory.memory_bytes", lambda: 10**6)
     with pytest.raises(rt.InputError, match="lower `permutations=`"):
         rt.scan(TRAITS, GENOTYPES, permutations=10**5, threads=1)
+
+
+def test_a_scan_with_nothing_to_test_says_why():
+    with pytest.warns(rt.RanktrendWarning, match="every variant was skipped"):
+        rt.scan(TRAITS, np.zeros(6))
 
 
 def test_seed_reaches_a_permutation_method():

@@ -1,6 +1,5 @@
 """Clusters and checkpoints give exactly the result of one pass."""
 
-import errno
 import json
 import os
 import signal
@@ -179,17 +178,24 @@ def test_a_scan_that_fails_at_once_leaves_its_checkpoint_free(tmp_path):
     assert rt.scan(TRAITS, CALLS, checkpoint=tmp_path, missing_calls=-9).n_tests > 0
 
 
-def test_a_full_disk_keeps_the_finished_ranges(bed, tmp_path, monkeypatch):
-    folder, sync = tmp_path / "c", os.fsync
-
-    def sync_until_full(descriptor):
-        if len(list(folder.glob("range-*.totals.parquet"))) == 3:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        sync(descriptor)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "fsync", sync_until_full)
-        with pytest.raises(rt.OutputError, match=r"(?i)space.*finished ranges"):
-            rt.scan(TRAITS, bed, checkpoint=folder, **RANGES)
-    assert len(contents(folder)) == 7
-    assert_same(rt.scan(TRAITS, bed, checkpoint=folder), rt.scan(TRAITS, bed))
+def test_a_failed_write_keeps_the_finished_ranges(bed, tmp_path):
+    # From the third range on, the system refuses to let any file grow, as on a full disk.
+    script = """
+import resource, signal, numpy as np, ranktrend as rt
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+def fill_up(done, total):
+    if done > 200:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+try:
+    rt.scan(np.load("t.npy"), "g.bed", checkpoint="c", variants_per_range=100, progress=fill_up)
+except rt.OutputError as error:
+    print(error)
+"""
+    np.save(tmp_path / "t.npy", TRAITS)
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "could not write" in done.stdout, done.stderr
+    assert "finished ranges" in done.stdout
+    assert len(contents(tmp_path / "c")) == 5
+    assert_same(rt.scan(TRAITS, bed, checkpoint=tmp_path / "c"), rt.scan(TRAITS, bed))

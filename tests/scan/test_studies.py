@@ -65,6 +65,30 @@ def test_a_block_can_come_from_the_covariates_the_traits_or_a_file(tmp_path):
     )
 
 
+def test_other_ways_to_give_covariates():
+    numbered = COVARIATES.to_pandas()
+    numbered["site"] = numbered["site"].map({"a": 0, "b": 1, "c": 2}).astype("category")
+    expected = least_squares_z(DESIGN)
+    assert_allclose(rt.z_matrix(TRAITS, CALLS, covariates=numbered), expected)
+    assert_allclose(
+        rt.z_matrix(TRAITS.hstack(COVARIATES.drop("IID")), CALLS, covariates=["age", "site"]),
+        expected,
+    )
+    respelt = COVARIATES.with_columns(
+        site=pl.when(pl.col("age") > 55).then(pl.col("site").str.to_uppercase()).otherwise("site")
+    )
+    with pytest.warns(rt.RanktrendWarning, match="merged 'a', 'b', 'c'"):
+        assert_allclose(rt.z_matrix(TRAITS, CALLS, covariates=respelt), expected)
+
+
+def test_a_pandas_block_is_joined_by_its_index():
+    by_id = COVARIATES.to_pandas().set_index("IID")["site"][::-1]
+    assert_allclose(
+        rt.z_matrix(TRAITS, CALLS, block=by_id),
+        rt.z_matrix(TRAITS, CALLS, block=COVARIATES["site"]),
+    )
+
+
 def test_collinear_covariates_are_dropped_and_named():
     extra = COVARIATES.with_columns(months=12 * pl.col("age") + 6, one=pl.lit(0.1))
     with pytest.warns(rt.RanktrendWarning, match="2 collinear covariates.*'months', 'one'"):
@@ -109,7 +133,7 @@ def gene_bed(path, chrom, start):
 def test_window_ends_follow_beds_zero_based_starts(tmp_path):
     genes = gene_bed(tmp_path / "genes.bed", "chr1", 1499)
     bed = write_bed(tmp_path / "g", [[0, 0, 1, 1, 2, 2]] * 5, pos=[499, 500, 1000, 2500, 2501])
-    result = rt.scan(genes, bed, cis_window=1000)
+    result = rt.scan(genes, bed, cis_window=1e3)
     assert result.hits["pos"].to_list() == [500, 1000, 2500]
     assert result.skipped["outside_windows"] == 2
 

@@ -90,6 +90,7 @@ def test_options_reach_the_library():
         ([*PLAIN, "-o", "t.csv"], "would replace an input"),
         (["screen", "absent.csv", "--group", "dose"], "absent.csv"),
         ([*TURNED[:3], "--group", "dose"], "--samples"),
+        ([*TURNED[:2], *TURNED[3:]], "--features-in-rows"),
         ([*TURNED[:-1], "doze"], "'doze'"),
     ],
 )

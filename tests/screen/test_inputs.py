@@ -138,7 +138,7 @@ WORDS = ["low", "mid", "high"]
     [
         (spelt(*WORDS), WORDS),
         (spelt("Low ", "MID", "high"), ["none", *WORDS]),
-        (spelt(9, 3, 1.5), ["9", "3.0", "1.5"]),
+        (spelt(9, 3, 1.5), ["9", "3.0", "1,5"]),
         (np.array(spelt(0.3, 0.2, 0.1), np.float32), [0.3, 0.2, 0.1]),
         (pl.Series(spelt(*WORDS), dtype=pl.Enum(["none", *WORDS])), None),
         (pd.Categorical(spelt(*WORDS), WORDS, ordered=True), None),
@@ -182,6 +182,16 @@ def test_arrow_extension_types_are_not_their_storage():
         rt.screen(pa.table(FRAME.to_pandas().assign(month=months)), "dose")
 
 
+def test_the_warning_points_at_a_stray_cell():
+    with pytest.warns(rt.RanktrendWarning, match="'x' is mostly numbers, but row 10.*'<0.1'"):
+        rt.screen(FRAME.with_columns(x=pl.Series([*"0123456789", "<0.1"])), "dose")
+
+
+def test_a_stored_pandas_index_is_not_a_feature():
+    with pytest.warns(rt.RanktrendWarning, match="__index_level_0__"):
+        assert rt.screen(pa.table(FRAME.to_pandas().iloc[[5, 3, 9, 1, 2, 7]]), "dose").height == 3
+
+
 def test_a_group_taken_from_the_frame_is_not_a_feature():
     assert_frame_equal(rt.screen(FRAME, FRAME["dose"]), rt.screen(FRAME, "dose"))
 
@@ -214,6 +224,9 @@ def test_result_schema_and_progress():
         ({"group": pd.Categorical(spelt(*WORDS))}, "`order=`"),
         ({"group": spelt(*WORDS), "order": WORDS[:2]}, "lacks the groups 'high'"),
         ({"order": [0, 5, 5, 10]}, "twice"),
+        ({"group": spelt("0", "5", "1O0")}, "'1O0'"),
+        ({"group": spelt("0", "5", "ND")}, "'ND' among numbers.*`na=`"),
+        ({"data": pl.scan_csv("absent.csv")}, "absent.csv"),
         ({"group": [1] * 11}, "single group, 1"),
         ({"group": [None] * 11}, "only missing"),
         ({"data": FRAME.clear()}, "empty"),

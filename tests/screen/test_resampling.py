@@ -23,7 +23,7 @@ def test_permutation_estimates_the_exact_p(blocks, alternative):
 
 
 def test_permutation_p_counts_the_data_itself():
-    method = rt.Permutation(99, seed=0)
+    method = rt.Permutation(9.9e1, seed=np.int8(0))
     assert (
         rt.trend_test(range(60), range(60), method=method, alternative="increasing").p_value == 0.01
     )

@@ -92,8 +92,9 @@ def scan(
         The numbers that stand for a missing call in a table, such as -9. Without it a usual code
         is refused; an empty list says that every number is a level.
     covariates
-        A frame, an array or a file, in PLINK's layout or QTLtools'. Text columns are categorical.
-        Each trait is replaced by its least-squares residuals before it is ranked.
+        A frame, an array or a file, in PLINK's or QTLtools' layout; or a list of trait columns.
+        Text and categorical types are categorical. Each trait is replaced by its least-squares
+        residuals before it is ranked.
     block
         Compare samples only within blocks, such as batches or ancestry groups: a column of the
         traits or the covariates, one label for each row of the traits, or a file of IDs and labels.

@@ -17,7 +17,7 @@ from ranktrend._scan.ranges import Finished
 from ranktrend._scan.totals import Totals
 from ranktrend.errors import InputError, InputTypeError, OutputError, examples, warn
 from ranktrend.io.genotypes import Part
-from ranktrend.io.write import atomic
+from ranktrend.io.write import atomic, write_table
 
 FORMAT = "ranktrend scan checkpoint"
 FORMAT_VERSION = 1
@@ -104,8 +104,7 @@ class Checkpoint:
                     temporary.write_text(json.dumps(self._manifest, indent=2) + "\n", "utf-8")
             self._refuse_changes(self._read_manifest(), self._manifest)
             for frame, path in zip((hits, row), self._paths(part), strict=True):
-                with atomic(path) as temporary:
-                    frame.write_parquet(temporary)
+                write_table(frame, path)
         except OutputError as error:
             raise OutputError(
                 f"{error}. The finished ranges in {self.folder} are kept: run the same scan again "

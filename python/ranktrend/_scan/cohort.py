@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from ranktrend._core import table as core
 from ranktrend._join import SampleIds, join_samples
 from ranktrend._labels import NO_CODE, distinct_labels
-from ranktrend._scan.covariates import find_block, open_covariates
+from ranktrend._scan.by_position import check_positions
+from ranktrend._scan.covariates import find_block, named_covariates, open_covariates
 from ranktrend._scan.genotypes import Genotypes, id_list
 from ranktrend._scan.residuals import design_matrix, residualise
-from ranktrend._scan.tables import SampleTable, from_file, from_memory, is_path, refuse_other_order
+from ranktrend._scan.tables import SampleTable, from_file, from_memory, is_path
 from ranktrend._study import block_labels, for_other_files
 from ranktrend._wide import ColumnNames, from_matrix, listed, to_matrix
 from ranktrend.errors import InputError, counted, examples, warn
@@ -94,11 +95,12 @@ def open_samples(
 ) -> Samples:
     """Open the traits and covariates, and match them to the genotypes."""
     columns = None if columns is None else listed(columns)
+    among_traits = list(covariates) if isinstance(covariates, list | tuple) else []
     if is_path(traits):
         names = None
         if columns is not None and all(isinstance(column, str) for column in columns):
             names = list(map(str, columns))
-        labels = [block] if isinstance(block, str) else []
+        labels = [name for name in (block, *among_traits) if isinstance(name, str)]
         read = read_traits(
             traits,
             read_options,
@@ -117,7 +119,9 @@ def open_samples(
         sample_of_row[~_listed(ids, samples)] = NO_CODE
     others = for_other_files(read_options)
     adjusting = []
-    if covariates is not None:
+    if among_traits:
+        adjusting = named_covariates(among_traits, table)
+    elif covariates is not None:
         adjusting = open_covariates(covariates, "covariates", table, ids, sample_id, others)
     blocks = None
     if block is not None:
@@ -147,6 +151,12 @@ def open_samples(
 
 def _match(table: SampleTable, genotypes: Genotypes) -> tuple[NDArray[np.uint32], str]:
     n_rows, n_genotyped = table.wide.n_rows, genotypes.source.n_samples
+    in_header = set(table.wide.names).intersection(genotypes.ids.ids if genotypes.ids else ())
+    if 2 * len(in_header) > len(table.wide.names) > 2 and table.ids is not None:
+        raise InputError(
+            f"{table.wide.where} has a column for each sample; transpose it, or make it a "
+            "phenotype BED by putting the chromosome, start and end before each trait's name"
+        )
     if table.ids is None or genotypes.ids is None:
         if n_rows != n_genotyped:
             turned = "" if genotypes.ids else ", with the samples in rows"
@@ -155,8 +165,7 @@ def _match(table: SampleTable, genotypes: Genotypes) -> tuple[NDArray[np.uint32]
                 f"{n_genotyped:,}; give both the same samples{turned}, or give both IDs and name "
                 "their column in `sample_id=`"
             )
-        if genotypes.table is not None:
-            refuse_other_order(table, genotypes.table)
+        check_positions(table, table.ids, genotypes.table, genotypes.ids)
         matching = f"{counted(n_rows, 'sample')} matched by position"
         return np.arange(n_rows, dtype=np.uint32), matching
     joined = join_samples(table.ids, genotypes.ids)

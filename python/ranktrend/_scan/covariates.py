@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from ranktrend._join import SampleIds, join_samples
 from ranktrend._names import find_name
-from ranktrend._scan.tables import SampleTable, from_file, from_memory, is_path, refuse_other_order
+from ranktrend._scan.by_position import check_positions
+from ranktrend._scan.tables import SampleTable, from_file, from_memory, is_path
 from ranktrend._study import row_labels
-from ranktrend._wide import as_wide
-from ranktrend.errors import InputError, counted, examples
+from ranktrend._vectors import is_instance_of
+from ranktrend._wide import Wide, as_wide
+from ranktrend.errors import InputError, InputTypeError, counted, examples
 from ranktrend.io.covariates import read_covariates
 from ranktrend.io.options import ReadOptions
 
@@ -33,15 +34,9 @@ def open_covariates(
             read = read_covariates(covariates, read_options, sample_id=sample_id, known_ids=known)
         table = from_file(read, covariates, option)
     else:
-        if isinstance(covariates, np.ndarray) and covariates.ndim == 1:
-            covariates = covariates[:, None]
         table = _with_samples_in_rows(from_memory(covariates, option, sample_id), known)
     wide = table.wide
-    columns = [
-        wide.series(at).alias(name)
-        for at, name in enumerate(wide.names)
-        if at not in table.reserved
-    ]
+    columns = _columns(wide, [at for at in range(len(wide.names)) if at not in table.reserved])
     if not columns:
         raise InputError(f"{wide.where} has only IDs; leave `{option}=` out if there are none")
     if ids is not None and table.ids is not None:
@@ -52,8 +47,29 @@ def open_covariates(
             f"{wide.where} has {counted(wide.n_rows, 'row')} but {traits.wide.where} has "
             f"{traits.wide.n_rows:,}; give both a column of sample IDs, or the same rows"
         )
-    refuse_other_order(traits, table)
+    check_positions(traits, ids, table, table.ids)
     return columns
+
+
+def named_covariates(names: Sequence[object], traits: SampleTable) -> list[pl.Series]:
+    """Take these columns of the traits as covariates. They are then no longer traits."""
+    if not all(isinstance(name, str) for name in names):
+        raise InputTypeError(
+            "a list for `covariates=` names columns of the traits; pass values as an array"
+        )
+    positions = [traits.wide.position(name, "covariates") for name in names]
+    traits.reserved.update(positions)
+    return _columns(traits.wide, positions)
+
+
+def _columns(wide: Wide, positions: list[int]) -> list[pl.Series]:
+    """Categories become text, so that numbered ones are not taken for quantities."""
+    categorical = set(wide.table.non_numeric())
+    columns = (wide.series(at).alias(wide.names[at]) for at in positions)
+    return [
+        column.cast(pl.String) if at in categorical and column.dtype.is_numeric() else column
+        for at, column in zip(positions, columns, strict=True)
+    ]
 
 
 def _with_samples_in_rows(table: SampleTable, known: Sequence[str]) -> SampleTable:
@@ -89,6 +105,9 @@ def find_block(
 
     A column is then no longer a trait or a covariate.
     """
+    if ids is not None and is_instance_of(block, "pandas", "Series") and _is_indexed_by(block, ids):
+        by_id = block.rename_axis("sample").to_frame("block")
+        return open_covariates(by_id, "block", traits, ids, None, None)[0]
     if not is_path(block) or (isinstance(block, str) and find_name(block, traits.wide.names)):
         return row_labels(traits.wide, data, block, "block", traits.reserved)
     names = [covariate.name for covariate in covariates]
@@ -106,3 +125,9 @@ def find_block(
             "`block=` has the sample IDs and one more"
         )
     return columns[0]
+
+
+def _is_indexed_by(series: Any, ids: SampleIds) -> bool:
+    index = series.index
+    has_ids = index.inferred_type == "string" or index.name is not None
+    return has_ids and not set(ids.ids).isdisjoint(map(str, index))

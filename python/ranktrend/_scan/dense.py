@@ -36,8 +36,9 @@ def z_matrix(
 ) -> NDArray[np.float64]:
     """The tie-corrected Jonckheere-Terpstra z of every variant against every trait.
 
-    The arguments are those of `scan`. The result has a row for each variant and a column for each
-    trait, in input order, with NaN where a pair cannot be tested.
+    The arguments mean what they do in `scan`. The result has a row for each variant that they
+    select and a column for each trait, in the order of the inputs, with NaN where a pair cannot
+    be tested.
 
     Examples
     --------

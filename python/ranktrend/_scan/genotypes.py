@@ -30,6 +30,7 @@ class Genotypes:
     where: str
     ids: SampleIds | None
     missing_calls: list[float] | None
+    query: GenotypeQuery
     table: SampleTable | None = None
 
 
@@ -63,7 +64,7 @@ def open_source(
             if value is not None:
                 raise InputError(f"`{option}=` is for tables; {genotypes} says that itself")
         file, where = open_genotypes(genotypes, query), os.fspath(genotypes)
-        return Genotypes(file, where, SampleIds(where, file.ids, file.family_ids), [MISSING])
+        return Genotypes(file, where, SampleIds(where, file.ids, file.family_ids), [MISSING], query)
 
     if is_path(genotypes):
         table = _read_plain(genotypes, sample_id, read_options)
@@ -78,7 +79,19 @@ def open_source(
         kept, described = kept[matches], described.filter(pl.Series(matches))
     table.wide.table.select(kept.tolist())
     matrix = Matrix(table.wide.table, table.wide.n_rows, described)
-    return Genotypes(matrix, table.wide.where, table.ids, _codes(missing_calls), table)
+    return Genotypes(matrix, table.wide.where, table.ids, _codes(missing_calls), query, table)
+
+
+def no_match(where: str, query: GenotypeQuery, chromosomes: Iterable[str]) -> str:
+    """Say that a query selects no variant."""
+    asked, hint = [], "check the file"
+    if query.variants is not None:
+        asked.append(f"`variants=` ({examples(sorted(query.variants), 3)})")
+        hint = "spell the IDs as it does"
+    if query.region is not None:
+        asked.append(f"`region={query.region}`")
+        hint = f"its chromosomes include {examples(chromosomes, 10)}"
+    return f"{where} has no variant{' that matches ' if asked else ''}{' and '.join(asked)}; {hint}"
 
 
 def _read_plain(path: Any, sample_id: str | None, options: ReadOptions | None) -> SampleTable:
@@ -116,7 +129,8 @@ def _matches(variants: pl.DataFrame, query: GenotypeQuery, where: str) -> Any:
         )
         matches &= inside.fill_null(False).to_numpy()
     if not matches.any():
-        raise InputError(f"no variant of {where} matches `region=` and `variants=`; widen them")
+        names = variants["chrom"].drop_nulls().to_list() if region else []
+        raise InputError(no_match(where, query, dict.fromkeys(names)))
     return matches
 
 

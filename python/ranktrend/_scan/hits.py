@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ranktrend import _core
 from ranktrend._results import pick, stack, take
 from ranktrend._scan.totals import strongest
-from ranktrend.io.write import atomic
+from ranktrend.io.write import write_table
 
 ROWS_IN_MEMORY = 2_000_000
 
@@ -80,8 +80,7 @@ class HitStore:
     def _write(self, frame: pl.DataFrame, name: str) -> Path:
         self._folder = self._folder or tempfile.TemporaryDirectory(prefix="ranktrend-hits-")
         path = Path(self._folder.name, f"{name}.parquet")
-        with atomic(path) as temporary:
-            frame.write_parquet(temporary, compression="lz4", row_group_size=2**16)
+        write_table(frame, path)
         return path
 
     def _trait_ranges(self) -> Iterator[tuple[int, int]]:

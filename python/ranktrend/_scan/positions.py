@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ranktrend._labels import distinct_labels
-from ranktrend._names import resolve_column
+from ranktrend._names import find_name
 from ranktrend._scan.tables import is_path
 from ranktrend._wide import as_wide
 from ranktrend.errors import InputError, counted, examples, warn
@@ -105,9 +105,12 @@ def _read(
         if name == "end" and "end" not in map(str.lower, wide.names):
             columns.append(columns[-1].alias(name))
             continue
-        column = wide.series(
-            wide.names.index(resolve_column(name, wide.names, option=option, where="it"))
-        )
+        if (found := find_name(name, wide.names)) is None:
+            raise InputError(
+                f"`{option}=` needs the columns {examples(names[:3])}, but has "
+                f"{examples(wide.names)}; rename them"
+            )
+        column = wide.series(wide.names.index(found))
         if len(columns) < 2:
             columns.append(column.cast(pl.String).alias(name))
             continue

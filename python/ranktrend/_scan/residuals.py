@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ranktrend._labels import distinct_labels
+from ranktrend._labels import categories
 from ranktrend.errors import InputError, counted, examples, warn
 
 Floats = NDArray[np.float64]
@@ -34,7 +34,7 @@ def design_matrix(covariates: Sequence[pl.Series]) -> tuple[Floats, list[str]]:
             columns.append(values)
             names.append(covariate.name)
             continue
-        labels = distinct_labels(covariate, "covariates")
+        labels = categories(covariate, "covariates")
         if len(labels.levels) > max(len(covariate) // 2, 2):
             raise InputError(
                 f"the covariate {covariate.name!r} is text with {len(labels.levels):,} different "
@@ -58,8 +58,8 @@ def residualise(
     """Regress each trait, on its own complete rows, on the design and a mean for each block."""
     if infinite := [traits[at] for at in np.flatnonzero(np.isinf(values).any(axis=0)).tolist()]:
         raise InputError(
-            f"{examples(infinite)} has infinite values, which cannot be adjusted for "
-            "`covariates=`; make them missing or finite"
+            f"traits with infinite values cannot be adjusted for `covariates=`: "
+            f"{examples(infinite)}; make those values missing or finite"
         )
     basis, kept = _orthonormal(design, blocks)
     if len(kept) + len(np.unique(blocks)) >= len(values):

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from ranktrend import _core
 from ranktrend._results import take
-from ranktrend._scan.genotypes import Genotypes
+from ranktrend._scan.genotypes import Genotypes, no_match
 from ranktrend._scan.hits import HitStore
 from ranktrend._scan.job import Job
 from ranktrend._scan.result import ScanResult
 from ranktrend._scan.totals import Totals, strength, strongest
-from ranktrend.errors import InputError, examples
+from ranktrend.errors import InputError, examples, warn
 
 # The maxima are kept in single precision, so one this close to the observed z may equal it.
 _ROUNDING = 1e-6
@@ -26,9 +26,7 @@ def summarise(
     options, cohort = job.options, job.cohort
     n_read = sum(totals.variants.values())
     if not n_read:
-        raise InputError(
-            f"{genotypes.where} has no variants, or none that match `region=` and `variants=`"
-        )
+        raise InputError(no_match(genotypes.where, genotypes.query, genotypes.source.chromosomes))
     if job.windows is not None and totals.variants["outside_windows"] == n_read:
         raise InputError(
             f"no variant is within `cis_window={options.cis_window}` of any trait: {cohort.where} "
@@ -40,6 +38,17 @@ def summarise(
     store.add(take(totals.top, np.flatnonzero(passes & (options.top is not None))))
 
     n_tests = totals.histograms.sum(axis=1).astype(np.int64)
+    if not n_tests.any():
+        why = (
+            "no trait varies"
+            if totals.variants["tested"] and not any(totals.varies)
+            else (
+                "no pair has different values in different genotypes"
+                if totals.variants["tested"]
+                else "every variant was skipped"
+            )
+        )
+        warn(f"nothing could be tested: {why}")
     notes = map(_note, totals.n_values, totals.varies, n_tests)
     traits = pl.DataFrame(
         [

@@ -10,7 +10,7 @@ import polars as pl
 
 from ranktrend._join import SampleIds
 from ranktrend._names import find_name
-from ranktrend._vectors import is_instance_of, is_reordered, to_series
+from ranktrend._vectors import is_instance_of, to_series
 from ranktrend._wide import Wide, as_wide
 from ranktrend.errors import InputError
 from ranktrend.io._column_names import SAMPLE_ID_KEYS, key
@@ -51,6 +51,10 @@ def from_memory(
 
     An index counts if it, or one of its levels, has such a name; or else if it is text.
     """
+    if len(getattr(data, "shape", ())) == 1 and not getattr(
+        getattr(data, "dtype", None), "names", None
+    ):
+        data = _one_column(data, option)
     wide = as_wide(data, option)
     index = data.index if is_instance_of(data, "pandas", "DataFrame") else None
     # The index's levels stand after the columns.
@@ -62,8 +66,7 @@ def from_memory(
             return wide.series(position)
         return to_series(index.get_level_values(position - len(wide.names)), option)
 
-    everywhere = range(len(names))
-    usual = {key(names[at]): at for at in (*everywhere[-_ENDS:], *everywhere[:_ENDS])}
+    usual = {key(names[at]): at for at in near_ends(len(names))}
     named = (usual[name] for name in SAMPLE_ID_KEYS if name in usual)
     position = next((at for at in named if not _has_fractions(ids_at(at))), None)
     if sample_id in levels:
@@ -81,17 +84,17 @@ def from_memory(
     return SampleTable(wide, ids, {position, family}, index=index)
 
 
-def refuse_other_order(traits: SampleTable, other: SampleTable) -> None:
-    """Refuse pandas frames whose indexes contradict a match by position."""
-    if (
-        traits.index is not None
-        and other.index is not None
-        and is_reordered(traits.index, other.index)
-    ):
-        raise InputError(
-            f"{other.wide.where} has the index of {traits.wide.where} in another order; give both "
-            "indexes the name 'sample' to join on them, or reset them to match by position"
-        )
+def _one_column(vector: Any, option: str) -> Any:
+    name = str(getattr(vector, "name", None) or "0")
+    if is_instance_of(vector, "pandas", "Series"):
+        return vector.to_frame(name)
+    return to_series(vector, option).to_frame(name)
+
+
+def near_ends(n_columns: int) -> list[int]:
+    """The positions where a column of IDs may be, the likeliest last."""
+    everywhere = range(n_columns)
+    return list(dict.fromkeys([*everywhere[:_ENDS], *everywhere[-_ENDS:]]))[::-1]
 
 
 def _has_fractions(column: pl.Series) -> bool:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from ranktrend._checks import whole_number
 from ranktrend.cli import options as opt
 from ranktrend.cli.messages import progress_bar, say
 from ranktrend.cli.plots import PlotFile, check_plot, draw_scan, then_plot
@@ -52,7 +53,7 @@ def scan(
         str | None, Option(metavar="COLUMN|FILE", help="Compare samples only within these blocks.")
     ] = None,
     cis_window: Annotated[
-        int | None, _number("Test only variants within N bases of a trait.")
+        float | None, _number("Test only variants within N bases of a trait.")
     ] = None,
     trait_positions: Annotated[Path | None, _file("Columns trait, chrom, start and end.")] = None,
     variant_positions: Annotated[Path | None, _file("Columns variant, chrom and pos.")] = None,
@@ -63,7 +64,9 @@ def scan(
         float, Option(metavar="X", help="The error rate of each trait's permutation threshold.")
     ] = 0.05,
     alternative: opt.Alternative = "two-sided",
-    method: opt.MethodName = "auto",
+    method: Annotated[
+        str, Option(metavar="NAME", help="auto, asymptotic, exact, saddlepoint or permutation.")
+    ] = "auto",
     resamples: opt.Resamples = None,
     seed: opt.Seed = None,
     stop_after: opt.StopAfter = None,
@@ -105,7 +108,7 @@ def scan(
     side_files = [samples, variants, covariates, trait_positions, variant_positions]
     check_outputs([output, traits_output], [traits, genotypes, *side_files, Path(block or "")])
     check_plot(plot)
-    pair_seed = seed if method == "permutation" or permutations is None else None
+    pair_seed = seed if method == "permutation" else None
     with (
         nullcontext() if scheduler is None else cluster.connect(scheduler) as client,
         progress_bar("variants") as progress,
@@ -132,7 +135,9 @@ def scan(
             missing_calls=opt.numbers(missing_calls, "missing_calls"),
             covariates=covariates,
             block=block,
-            cis_window=cis_window,
+            cis_window=None
+            if cis_window is None
+            else whole_number(cis_window, "cis_window", least=0),
             trait_positions=trait_positions,
             variant_positions=variant_positions,
             permutations=permutations,
