@@ -14,3 +14,8 @@ def format_p(neg_log10_p: float, digits: int = 3) -> str:
     shift = math.floor(neg_log10_p)
     mantissa, exponent = f"{10 ** (shift - neg_log10_p):.{digits - 1}e}".split("e")
     return f"{mantissa}e{int(exponent) - shift}"
+
+
+def spelt(label: object) -> str:
+    """A group's label as people write it: 10, not 10.0."""
+    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)

@@ -141,8 +141,9 @@ def _text_keys(levels: list[str]) -> list[Any]:
     if 2 * len(quantities) > len(levels) > len(quantities):
         raise InputError(
             f"`group=` has {examples(level for level in levels if _quantity(level) is None)} among "
-            f"numbers such as {examples(filter(_quantity, levels), 3)}. Correct a typo, declare a "
-            "file's spelling of missing with `na=`, or give a real group its place in `order=`"
+            f"numbers such as {examples((each for each in levels if _quantity(each)), 3)}. "
+            "Correct a typo, declare a file's spelling of missing with `na=`, or give a real "
+            "group its place in `order=`"
         )
     raise InputError(
         f"`group=` has text labels with no order of their own: {examples(levels, 12)}. "

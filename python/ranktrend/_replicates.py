@@ -66,4 +66,6 @@ def _centres(ascending: Floats, reduce: str) -> Floats:
         centres[np.abs(centres) < 10.0**-_DIGITS * np.abs(terms).max(axis=1)] = 0
         scale = 10 ** (_DIGITS - 1 - np.floor(np.log10(np.abs(centres))))
         rounded = np.round(centres * scale) / scale
+    # A centre that is one of the values has no rounding noise to remove.
+    rounded = np.where((ascending == centres[:, None]).any(axis=1), centres, rounded)
     return np.where(counts[:, 0] == 0, np.nan, np.where(np.isfinite(rounded), rounded, centres))

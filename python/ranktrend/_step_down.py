@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ranktrend import _core
 from ranktrend._checks import Alternative, Progress, flag, fraction
+from ranktrend._format import spelt
 from ranktrend._labels import NO_CODE, Labels
 from ranktrend._level import significant
 from ranktrend._methods import Method
@@ -228,6 +229,8 @@ class Steps:
         noec, notes = stop.copy(), []
         untested = ~self._exists.any(axis=1) | ((stop >= 0) & np.isnan(self._p[rows, stop]))
         lower_passes = _last(self._passes & ~above) >= 0
+        z = np.column_stack([result["z"].to_numpy() for result in self._results])
+        turns = (_last(above & (z > 0)) >= 0) & (_last(above & (z < 0)) >= 0)
         incomplete = (_last(self._exists) >= 0) & (_last(~self._exists) >= 0)
         for row in rows.tolist():
             remarks = []
@@ -240,6 +243,10 @@ class Steps:
                 remarks.append("NOEC not established: even the lowest dose has an effect")
             if lower_passes[row]:
                 remarks.append("a lower step is significant, so the response may not be monotone")
+            if turns[row]:
+                remarks.append(
+                    "significant steps differ in direction: the response is not monotone"
+                )
             if incomplete[row]:
                 remarks.append("doses with no values were skipped")
             notes.append("; ".join(remarks) or None)
@@ -293,8 +300,3 @@ class Steps:
 def _last(found: NDArray[np.bool_]) -> NDArray[np.intp]:
     """The last column in which each row is true, or -1."""
     return np.where(found.any(axis=1), found.shape[1] - 1 - found[:, ::-1].argmax(axis=1), -1)
-
-
-def spelt(dose: object) -> str:
-    """A dose as people write it: 10, not 10.0."""
-    return str(dose).removesuffix(".0") if isinstance(dose, float) else str(dose)

@@ -47,14 +47,15 @@ struct Level {
 }
 
 /// The distribution of `value` over rearrangements within each part of `sample`, or `None` if
-/// that would take more than about `budget` nanoseconds.
+/// that would take more than about `budget` nanoseconds. One value takes `cost` steps.
 pub fn distribution(
     sample: &Sample,
     mut value: impl FnMut(&Sample) -> f64,
+    cost: usize,
     budget: f64,
     control: &Control,
 ) -> Result<Option<Atoms>> {
-    let mut room = budget / (PER_TABLE + PER_VALUE * sample.n() as f64);
+    let mut room = budget / (PER_TABLE + PER_VALUE * cost as f64);
     for part in sample.parts().filter(|part| part.n() > 0) {
         room /= count_tables(part, room);
         if room < 1.0 {

@@ -15,6 +15,8 @@ use super::{Alternative, MethodUsed, PValue, Probability, sides};
 const MAX_ENUMERATED: f64 = 1000.0;
 /// The side with fewer classes is merged down to about this many, since it costs their square.
 const MAX_COLUMNS: usize = 32;
+/// The other side is merged too, which keeps a call brief enough not to hold up a cancellation.
+const MAX_ROWS: usize = 4096;
 
 /// A score and the number of samples that have it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -90,11 +92,11 @@ impl Scores {
     }
 
     /// Pools neighbours within equal stretches of the scores' range.
-    fn merged(&self) -> Self {
-        if self.0.len() <= MAX_COLUMNS {
+    fn merged(&self, most: usize) -> Self {
+        if self.0.len() <= most {
             return self.clone();
         }
-        let width = (self.0[self.0.len() - 1].score - self.0[0].score) / MAX_COLUMNS as f64;
+        let width = (self.0[self.0.len() - 1].score - self.0[0].score) / most as f64;
         let stretch = |class: &Scored| (class.score / width).floor();
         Self(
             self.0
@@ -223,10 +225,10 @@ fn upper_tail(strata: &[Stratum], sign: f64, value: f64, step: f64) -> Probabili
         }
         truth = truth + spread(rows, columns);
         least = least * chance_of_highest(rows, columns);
-        let merged = columns.merged();
-        modelled = modelled + spread(rows, &merged);
+        let merged = (rows.merged(MAX_ROWS), columns.merged(MAX_COLUMNS));
+        modelled = modelled + spread(&merged.0, &merged.1);
         if columns.arrangements().to_f64() > MAX_ENUMERATED {
-            tables.push(table(rows, &merged));
+            tables.push(table(&merged.0, &merged.1));
         } else if let Some((_, copies)) = small.iter_mut().take(64).find(|(seen, _)| *seen == pair)
         {
             *copies += 1.0;

@@ -30,7 +30,7 @@ pub struct Effort {
 }
 
 impl Effort {
-    /// For `n` samples. A null that many features are likely to share is worth more work.
+    /// For a statistic that takes `n` steps. A null that many features are likely to share is worth more work.
     pub fn new(n: usize, is_common: bool) -> Self {
         if is_common {
             Self {

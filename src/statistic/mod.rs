@@ -129,6 +129,11 @@ pub trait Statistic: CloneStatistic + Send + Sync {
     /// The statistic of the prepared sample, or of a rearrangement of its labels.
     fn value(&mut self, sample: &Sample) -> f64;
 
+    /// About how many steps [`value`](Self::value) takes, which bounds how often it is called.
+    fn cost(&self, sample: &Sample) -> usize {
+        sample.parts().map(|part| part.ties.n()).sum()
+    }
+
     /// The p-value by the context's method, which is neither asymptotic nor permutation.
     fn tail(
         &mut self,

@@ -13,6 +13,7 @@ use crate::null::linear::{LinearSum, Shape};
 use crate::null::{PValue, enumeration, normal};
 use crate::rank::Sample;
 use crate::resample::{Effort, Staged, Stages};
+use crate::workers::Control;
 use crate::{Result, refuse};
 
 /// The most work for an exact distribution, in about nanoseconds: when it is asked for, when many
@@ -29,6 +30,12 @@ const LEAST_EXPECTED: f64 = 8.0;
 const LEAST_SHARE: f64 = 0.93;
 const MOST_KURTOSIS: f64 = 0.35;
 const MOST_JUMP: f64 = 0.15;
+
+/// What is done about a lumpy null, by its smooth p-value: nothing above the first, a dearer try
+/// at the exact tail below the second, and no resampling below the third.
+const ABOVE_EVERY_LEVEL: f64 = 0.2;
+const WORTH_MORE_WORK: f64 = 0.01;
+const BEYOND_RESAMPLING: f64 = 1e-7;
 
 /// The null distributions of one call.
 #[derive(Default)]
@@ -102,6 +109,18 @@ fn is_common(test: &dyn Statistic, sample: &Sample) -> bool {
     test.has_rank_null() && sample.parts().all(|part| !part.ties.any())
 }
 
+/// The distribution of a statistic over all rearrangements, if that is within the budget.
+fn every_value(
+    test: &dyn Statistic,
+    sample: &Sample,
+    budget: f64,
+    control: &Control,
+) -> Result<Option<Atoms>> {
+    let mut copy = None;
+    let value = |sample: &Sample| copy.get_or_insert_with(|| test.boxed()).value(sample);
+    enumeration::distribution(sample, value, test.cost(sample), budget, control)
+}
+
 impl Context<'_> {
     /// Sets the key to all that the null distribution depends on.
     fn identify(&mut self, test: &dyn Statistic, sample: &Sample) {
@@ -126,18 +145,21 @@ impl Context<'_> {
         &mut self,
         (test, sample): (&dyn Statistic, &Sample),
         cache: &Cache<Option<V>>,
+        least_budget: f64,
         make: impl FnOnce(f64) -> Result<Option<V>>,
         bytes: fn(&V) -> usize,
     ) -> Result<Arc<Option<V>>> {
-        self.identify(test, sample);
-        if let Some(kept) = cache.get(&self.key) {
-            return Ok(kept);
-        }
-        let found = make(match self.settings.method {
+        let budget = least_budget.max(match self.settings.method {
             Method::Exact => ASKED_BUDGET,
             _ if is_common(test, sample) => COMMON_BUDGET,
             _ => OWN_BUDGET,
-        })?;
+        });
+        self.identify(test, sample);
+        self.key.push(budget.to_bits());
+        if let Some(kept) = cache.get(&self.key) {
+            return Ok(kept);
+        }
+        let found = make(budget)?;
         let bytes = found.as_ref().map_or(0, bytes);
         Ok(cache.insert(&self.key, found, bytes))
     }
@@ -154,7 +176,7 @@ impl Context<'_> {
     ) -> Result<Option<PValue>> {
         let profile = test.profile();
         let alternative = profile.tail_for(self.settings.alternative);
-        match &*self.within_budget((test, sample), &self.shared.atoms, list, Atoms::bytes)? {
+        match &*self.within_budget((test, sample), &self.shared.atoms, 0.0, list, Atoms::bytes)? {
             None if self.settings.method == Method::Exact => refuse!(
                 "`method=exact` is past its limit of about ten seconds for {} on these {} samples; \
                  use `method=auto` or `method=permutation`",
@@ -174,9 +196,8 @@ impl Context<'_> {
         sample: &Sample,
         observed: Observed,
     ) -> Result<Option<PValue>> {
-        let (mut copy, control) = (None, self.control);
-        let value = |sample: &Sample| copy.get_or_insert_with(|| test.boxed()).value(sample);
-        let list = |budget| enumeration::distribution(sample, value, budget, control);
+        let control = self.control;
+        let list = |budget| every_value(test, sample, budget, control);
         self.listed_tail(test, sample, observed, list)
     }
 
@@ -192,10 +213,7 @@ impl Context<'_> {
             test,
             sample,
             key: &self.key,
-            effort: Effort::new(
-                sample.parts().map(|part| part.ties.n()).sum(),
-                is_common(test, sample),
-            ),
+            effort: Effort::new(test.cost(sample), is_common(test, sample)),
             cache: &self.shared.resampled,
             control: self.control,
         };
@@ -234,7 +252,7 @@ impl Context<'_> {
         let make = |budget| Ok(sum.exact(budget, control)?.map(|lattice| lattice.tails()));
         let lattices = &self.shared.lattices;
         if let Some(tails) =
-            &*self.within_budget((test, sample), lattices, make, LatticeTails::bytes)?
+            &*self.within_budget((test, sample), lattices, 0.0, make, LatticeTails::bytes)?
         {
             return Ok(tails.p_value(total as i64, alternative));
         } else if let Some(exact) = self.enumerated_tail(test, sample, observed)? {
@@ -242,7 +260,46 @@ impl Context<'_> {
         }
         let (shape, centred) = (sum.shape(), total - sum.mean());
         let normal = self.normal_if_close(&shape, centred / shape.variance.sqrt(), observed);
-        Ok(normal.unwrap_or_else(|| sum.saddlepoint(centred, sum.step(), alternative)))
+        let smooth = normal.unwrap_or_else(|| sum.saddlepoint(centred, sum.step(), alternative));
+        let is_lumpy = shape.leap > MOST_JUMP * shape.variance.sqrt();
+        if is_lumpy && smooth.p.value() < ABOVE_EVERY_LEVEL {
+            return self.lumpy_tail(test, sample, observed, smooth);
+        }
+        Ok(smooth)
+    }
+
+    /// The p-value where a few samples move the statistic so far that `smooth` may be too small.
+    fn lumpy_tail(
+        &mut self,
+        test: &dyn Statistic,
+        sample: &Sample,
+        observed: Observed,
+        smooth: PValue,
+    ) -> Result<PValue> {
+        if smooth.p.value() < WORTH_MORE_WORK {
+            let control = self.control;
+            let list = |budget| every_value(test, sample, budget, control);
+            let (atoms, bytes) = (&self.shared.atoms, Atoms::bytes);
+            if let Some(atoms) =
+                &*self.within_budget((test, sample), atoms, COMMON_BUDGET, list, bytes)?
+            {
+                return Ok(atoms.p_value(
+                    observed.at_least(),
+                    observed.at_most(),
+                    self.settings.alternative,
+                ));
+            }
+        }
+        if smooth.p.value() < BEYOND_RESAMPLING {
+            return Ok(smooth);
+        }
+        let resampled = self.resampled_tail(test, sample, observed)?;
+        let is_only_a_bound = std::mem::take(&mut self.is_out_of_resamples);
+        Ok(if is_only_a_bound && smooth.p.ln() < resampled.p.ln() {
+            smooth
+        } else {
+            resampled
+        })
     }
 
     /// The p-value of a statistic whose linear part can stand in for it in large samples.

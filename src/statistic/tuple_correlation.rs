@@ -144,6 +144,11 @@ impl Statistic for TupleCorrelation {
         })
     }
 
+    fn cost(&self, sample: &Sample) -> usize {
+        let k = self.sizes.len();
+        sample.n() * (k - 1).div_ceil(LANES) + k * k / 2
+    }
+
     fn value(&mut self, sample: &Sample) -> f64 {
         let (labels, k) = (&sample.free.labels, self.sizes.len());
         let mut total = 0.0;

@@ -187,3 +187,10 @@ def test_command(tmp_path):
     assert table(*words, "--replicate", "tank").rows() == expected.rows()
     assert table(*words, "--replicate", "tank", "--steps")["n"].to_list() == [16, 12, 8]
     assert "--replicate names the column 'pond'" in refusal(*words, "--replicate", "pond")
+
+
+def test_a_change_of_direction_is_noted():
+    doses = np.repeat(range(4), 30)
+    values = np.sin(range(120)) + np.array([0, 3, -9, -20])[doses]
+    result = rt.step_down({"x": values}, doses, alternative="two-sided")
+    assert "differ in direction" in result["note"][0]

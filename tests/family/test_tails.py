@@ -110,3 +110,21 @@ def test_any_small_table_gives_a_p_value_or_a_reason(k, b, seed, tie_correction)
         result = rt.screen(data, groups, block=block, test=name, tie_correction=tie_correction)
         for p, note in result.select("p_value", "note").iter_rows():
             assert note if p is None else 0 < p <= 1
+
+
+@pytest.mark.parametrize(
+    ("sizes", "scores", "events"),
+    [
+        ([25, 1000, 200, 1000, 10], None, [0, 0, 0, 8, 0]),
+        ([4, 200, 4, 1000, 4], np.log10([1, 3, 10, 30, 100]), [0, 0, 0, 5, 3]),
+        ([60, 25, 1000, 10, 25], np.log10([1, 3, 10, 30, 100]), [0, 0, 7, 0, 1]),
+    ],
+)
+def test_rare_events_in_unequal_groups_get_no_p_below_the_exact_one(sizes, scores, events):
+    values = np.concatenate([np.arange(n) < count for n, count in zip(sizes, events, strict=True)])
+    options = {"test": "le" if scores is None else rt.Cuzick(scores), "alternative": "increasing"}
+    auto, exact = (
+        rt.trend_test(values, np.repeat(range(5), sizes), method=method, **options).p_value
+        for method in ("auto", "exact")
+    )
+    assert 0.85 < auto / exact < 1.6

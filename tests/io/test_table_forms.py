@@ -217,6 +217,27 @@ def test_excel_with_a_title_a_margin_and_a_note(workbook):
     assert_frame_equal(read(workbook(notes=[["Read me"]], data=data, empty=[])), EXPECTED)
 
 
+def test_excel_numbers_are_not_reread_by_the_mark_of_a_text_cell(workbook):
+    path = workbook(data=[["y"], [1.125], [2.375], [4], [0.5], ["5,5"]])
+    with pytest.raises(InputError, match="5,5"):
+        read_table(path)
+    assert read_table(path, ReadOptions(decimal=","))["y"].to_list() == [
+        1.125,
+        2.375,
+        4,
+        0.5,
+        5.5,
+    ]
+
+
+def test_parquet_integers_take_a_missing_code_with_decimals(tmp_path):
+    pl.DataFrame({"y": [1, -999]}).write_parquet(tmp_path / "t.parquet")
+    assert read_table(tmp_path / "t.parquet", ReadOptions(na=["-999.0"]))["y"].to_list() == [
+        1,
+        None,
+    ]
+
+
 def test_excel_keeps_every_digit(workbook):
     values = [1.5e-12, 0.123456789012345, 1.234, 500.0, 1e300]
     assert read(workbook(data=[["y"], *([y] for y in values)]))["y"].to_list() == values

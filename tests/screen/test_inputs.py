@@ -227,6 +227,7 @@ def test_result_schema_and_progress():
         ({"group": spelt("0", "5", "1O0")}, "'1O0'"),
         ({"group": spelt("0", "5", "ND")}, "'ND' among numbers.*`na=`"),
         ({"data": pl.scan_csv("absent.csv")}, "absent.csv"),
+        ({"group": spelt("1/4000", "1/2000", "1/1000")}, "`order=`"),
         ({"group": [1] * 11}, "single group, 1"),
         ({"group": [None] * 11}, "only missing"),
         ({"data": FRAME.clear()}, "empty"),

@@ -6,20 +6,18 @@ from typing import Any
 
 from ranktrend._checks import Alternative, Progress, fraction, text, thread_count, whole_number
 from ranktrend._methods import Method
+from ranktrend._scan.cis import cis_windows
 from ranktrend._scan.cluster import check_client
-from ranktrend._scan.cohort import Cohort, open_cohort
+from ranktrend._scan.cohort import open_cohort
 from ranktrend._scan.drive import drive
-from ranktrend._scan.genotypes import Genotypes, open_source
+from ranktrend._scan.genotypes import open_source
 from ranktrend._scan.hits import HitStore
 from ranktrend._scan.job import Job
-from ranktrend._scan.matrix import Matrix
 from ranktrend._scan.options import ScanOptions
-from ranktrend._scan.positions import Windows, trait_positions_of
 from ranktrend._scan.result import ScanResult
 from ranktrend._scan.summary import summarise
 from ranktrend._study import for_other_files
 from ranktrend._wide import ColumnNames
-from ranktrend.errors import InputError
 from ranktrend.io.options import ReadOptions
 
 
@@ -181,7 +179,7 @@ def scan(
         options,
         opened.source.n_samples,
         opened.missing_calls,
-        _windows(options.cis_window, cohort, opened, trait_positions, read_options),
+        cis_windows(options.cis_window, cohort, opened, trait_positions, read_options),
         1 if client is not None and threads is None else local_threads,
     )
     store = HitStore(cohort.names, options.alternative, local_threads)
@@ -195,29 +193,3 @@ def scan(
         progress=progress,
     )
     return summarise(job, opened, totals, store, alpha)
-
-
-def _windows(
-    reach: int | None,
-    cohort: Cohort,
-    genotypes: Genotypes,
-    given: Any,
-    read_options: ReadOptions | None,
-) -> Windows | None:
-    if reach is None:
-        if given is not None:
-            raise InputError("`trait_positions=` needs `cis_window=`, such as 1000000")
-        return None
-    positions = cohort.positions
-    if given is not None:
-        positions = trait_positions_of(given, for_other_files(read_options))
-    if positions is None:
-        raise InputError(
-            "`cis_window=` needs the traits' positions: a phenotype BED, or `trait_positions=`"
-        )
-    if isinstance(genotypes.source, Matrix) and "chrom" not in genotypes.source.variants.columns:
-        raise InputError(
-            "`cis_window=` needs the variants' positions: a PLINK or VCF file, or "
-            "`variant_positions=`"
-        )
-    return Windows.around(positions, cohort.names, reach)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ranktrend import __version__, _core
+from ranktrend import _core
 from ranktrend._scan.ranges import Finished
 from ranktrend._scan.totals import Totals
 from ranktrend.errors import InputError, InputTypeError, OutputError, examples, warn
@@ -38,16 +38,16 @@ class Checkpoint:
         if (self.folder / _MANIFEST).exists():
             manifest = self._read_manifest()
             self._refuse_changes(manifest, description)
-            if (version := manifest.get("ranktrend_version")) != __version__:
+            if (version := manifest.get("ranktrend_version")) != _core.__version__:
                 warn(
                     f"continuing from ranges that ranktrend {version} scanned; their p-values may "
-                    f"differ from those of {__version__}"
+                    f"differ from those of {_core.__version__}"
                 )
         else:
             manifest = {
                 "format": FORMAT,
                 "format_version": FORMAT_VERSION,
-                "ranktrend_version": __version__,
+                "ranktrend_version": _core.__version__,
                 "variants_per_range": variants_per_range,
                 **description,
             }

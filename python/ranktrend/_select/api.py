@@ -10,7 +10,7 @@ import polars as pl
 from ranktrend._checks import Alternative, Progress, text, thread_count
 from ranktrend._methods import Method
 from ranktrend._results import take
-from ranktrend._scan.api import _windows
+from ranktrend._scan.cis import cis_windows
 from ranktrend._scan.cohort import open_samples
 from ranktrend._scan.genotypes import open_source
 from ranktrend._scan.hits import HitStore
@@ -132,7 +132,7 @@ def select(
         threads=threads,
     )
     cohort = everyone.cohort
-    windows = _windows(options.cis_window, cohort, opened, trait_positions, read_options)
+    windows = cis_windows(options.cis_window, cohort, opened, trait_positions, read_options)
     made = make_folds(folds, seed, cohort, everyone.ids)
     selected = []
     with replayed(opened.source) as source:

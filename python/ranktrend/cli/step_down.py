@@ -109,7 +109,7 @@ def step_down(
 
 def _draw(figure: "Figure", study: "Study", group: str, result: "pl.DataFrame") -> None:
     """The values of the features with the lowest LOECs."""
-    from ranktrend._step_down import spelt
+    from ranktrend._format import spelt
     from ranktrend.plot._groups import draw_groups
 
     place = {level: code for code, level in enumerate(study.groups.levels)}

@@ -1,6 +1,7 @@
 """Reads the cells of a worksheet as text, for the one parser to judge."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from ranktrend._extras import require
@@ -16,8 +17,13 @@ def is_workbook(content: bytearray) -> bool:
     return content.startswith((_ZIP, _OLD_OFFICE))
 
 
-def read_rows(content: bytearray, sheet: str | int | None) -> Iterator[tuple[str | None, ...]]:
-    """The rows of the chosen sheet, or of the only one that holds a table."""
+def read_rows(
+    content: bytearray, sheet: str | int | None, comma: bool
+) -> Iterator[tuple[str | None, ...]]:
+    """The rows of the chosen sheet, or of the only one that holds a table, as text.
+
+    Numbers are written with a decimal `comma` or a point.
+    """
     fastexcel = require("fastexcel", extra="excel", purpose="reading an Excel file")
     try:
         book = fastexcel.read_excel(bytes(content))
@@ -33,7 +39,7 @@ def read_rows(content: bytearray, sheet: str | int | None) -> Iterator[tuple[str
             "it again as .xlsx without a password"
         ) from error
     columns = [
-        map(_cell, text.to_list(), number.to_list())
+        map(partial(_cell, comma=comma), text.to_list(), number.to_list())
         for text, number in zip(texts, numbers, strict=True)
     ]
     return zip(*columns, strict=True)
@@ -59,7 +65,7 @@ def _holds_table(book: Any, name: str) -> bool:
     return bool(sheet.visible == "visible" and sheet.width > 1 and sheet.total_height > 2)
 
 
-def _cell(text: str | None, number: float | None) -> str | None:
+def _cell(text: str | None, number: float | None, *, comma: bool) -> str | None:
     """fastexcel rounds a number that it gives as text, and drops the zeros of 007 as a number."""
     if text is None or number is None or text in ("true", "false"):
         return text
@@ -67,4 +73,5 @@ def _cell(text: str | None, number: float | None) -> str | None:
         exact = float(text) == number
     except ValueError:
         return text
-    return text if exact else repr(number)
+    spelt = text if exact else repr(number)
+    return spelt.replace(".", ",") if comma else spelt

@@ -1,6 +1,7 @@
 """Opens a table by what its first bytes say it is, whatever its extension."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ranktrend._checks import thread_count
 from ranktrend.errors import InputError, InputTypeError
@@ -48,7 +49,11 @@ def open_table(
         return Typed(path, bytes(content[:MAGIC_BYTES]), bytes(content), options)
     if _excel.is_workbook(content):
         with naming(path):
-            rows = _excel.read_rows(content, options.sheet)
+            # Cells that are numbers have no mark to detect, so they get that of the text cells.
+            options = replace(
+                options, decimal=options.decimal or ("," if options.thousands == "." else ".")
+            )
+            rows = _excel.read_rows(content, options.sheet, options.decimal == ",")
         return Delimited.from_rows(path, rows, options, known_names, threads)
     for magic, kind in _NOT_TABLES.items():
         if content.startswith(magic) and b"\0" in content[:4096]:

@@ -85,7 +85,10 @@ class Typed(Source):
             return column.cast(pl.Float64)
         if not self._missing or not (column.dtype.is_numeric() or column.dtype == pl.String):
             return column
-        codes = pl.Series(self._missing).cast(column.dtype, strict=False).drop_nulls()
+        spellings = pl.Series(self._missing)
+        if column.dtype.is_integer():
+            spellings = spellings.str.replace(r"\.0*$", "")
+        codes = spellings.cast(column.dtype, strict=False).drop_nulls()
         return column.set(column.is_in(codes.implode()), None)
 
     def matrix(self, positions: Sequence[int]) -> NDArray[np.float64]:

@@ -33,7 +33,8 @@ _UNAMBIGUOUS = [
     for pattern in (
         rf"(?P<year>\d{{4}})([-/.])(?P<month>\d\d?|[a-z]{{3,9}})\2{_DAY}",
         r"(?P<year>\d{4})[-/](?P<month>\d\d)",
-        r"(?P<month>\d\d?)/(?P<year>\d{4})",
+        # With one digit, 1/2000 is more likely a dilution.
+        r"(?P<month>\d\d)/(?P<year>(?:19|20)\d\d)",
         rf"{_DAY}(?:st|nd|rd|th|\.)?[- /]?{_NAME},?[- /]?{_YEAR}",
         rf"{_NAME} {_DAY}(?:st|nd|rd|th)?,? (?P<year>\d{{4}})",
         rf"{_NAME}[- ](?P<year>\d{{4}})",

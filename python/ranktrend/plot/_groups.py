@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ranktrend._format import spelt
 from ranktrend._labels import NO_CODE, Labels
 from ranktrend._rename import option_called
 from ranktrend._study import open_study
@@ -70,7 +71,7 @@ def draw_groups(
 
     sizes = np.bincount(codes, minlength=len(labels.levels))
     ticks = range(0, len(sizes), -(-len(sizes) // _MOST_TICKS))
-    names = [_spelt(labels.levels[tick]) for tick in ticks]
+    names = [spelt(labels.levels[tick]) for tick in ticks]
     if len(names) * max(map(len, names)) > 48:
         ax.set_xticks(ticks, names, parse_math=False, rotation=40, ha="right")
     else:
@@ -80,7 +81,3 @@ def draw_groups(
     hidden = int(np.count_nonzero(~finite))
     label(ax, group, feature, f"{counted(hidden, 'infinite value')} not shown" if hidden else "")
     return ax
-
-
-def _spelt(level: object) -> str:
-    return f"{level:g}" if isinstance(level, float) else str(level)

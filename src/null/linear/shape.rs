@@ -46,6 +46,8 @@ pub struct Shape {
     fourth: f64,
     /// The widest gap between neighbouring values' scores times the narrowest between groups'.
     pub jump: f64,
+    /// The same with the widest gap between groups' scores: how far apart lumps can be.
+    pub leap: f64,
     /// How many values outside the largest class the smallest group expects, over all strata.
     pub expected: f64,
 }
@@ -80,6 +82,9 @@ impl LinearSum {
             let widest = gaps(stratum.values).fold(0.0, f64::max);
             let narrowest = gaps(stratum.groups).fold(f64::INFINITY, f64::min);
             shape.jump = shape.jump.max(widest * narrowest);
+            shape.leap = shape
+                .leap
+                .max(widest * gaps(stratum.groups).fold(0.0, f64::max));
             let outside = n - counts(stratum.values).fold(0.0, f64::max);
             shape.expected += outside * counts(stratum.groups).fold(n, f64::min) / n;
         }

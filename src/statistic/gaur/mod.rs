@@ -7,6 +7,7 @@ mod variance;
 use std::sync::Arc;
 
 use self::variance::{Overlaps, choose};
+use super::profile::limit_groups;
 use super::sums::scored_groups;
 use super::tails::Projection;
 use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
@@ -16,6 +17,9 @@ use crate::null::PValue;
 use crate::null::linear::{LinearSum, PowerSums, Scored};
 use crate::rank::{Ranked, Sample};
 use crate::{Result, refuse};
+
+/// Each tie block visits every group.
+const MAX_GROUPS: usize = 10_000;
 
 /// The variance falls like 16⁻ᶜ, and must stay well within the range of a float.
 const MAX_C: usize = 200;
@@ -213,6 +217,7 @@ impl Statistic for Gaur {
     }
 
     fn check(&self, design: &Design, _: &Method) -> Result<()> {
+        limit_groups("gaur", design, MAX_GROUPS)?;
         let (c, k) = (self.c, design.n_groups());
         let smallest = design.sizes().iter().min().map_or(0, |&size| size as usize);
         if smallest < c {

@@ -98,6 +98,10 @@ impl Statistic for Hollander {
         Ok(self.untied.clone())
     }
 
+    fn cost(&self, sample: &Sample) -> usize {
+        sample.n().max(self.differences.len())
+    }
+
     fn value(&mut self, sample: &Sample) -> f64 {
         self.labels.clear();
         for block in &sample.blocks {
