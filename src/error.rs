@@ -22,11 +22,23 @@ macro_rules! refuse {
     };
 }
 
+/// Whether two names differ only in letter case, or in hyphens for underscores.
+pub fn spelt_alike(one: &str, other: &str) -> bool {
+    let plain = |byte: u8| {
+        if byte == b'-' {
+            b'_'
+        } else {
+            byte.to_ascii_lowercase()
+        }
+    };
+    one.bytes().map(plain).eq(other.bytes().map(plain))
+}
+
 /// Finds `name` among the spellings of an option, or lists them in the error.
 pub fn choose<T: Copy>(option: &str, name: &str, choices: &[(&str, T)]) -> Result<T> {
     if let Some(&(_, choice)) = choices
         .iter()
-        .find(|(spelling, _)| spelling.eq_ignore_ascii_case(name))
+        .find(|(spelling, _)| spelt_alike(spelling, name))
     {
         return Ok(choice);
     }

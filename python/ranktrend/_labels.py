@@ -142,8 +142,8 @@ def _text_keys(levels: list[str]) -> list[Any]:
         raise InputError(
             f"`group=` has {examples(level for level in levels if _quantity(level) is None)} among "
             f"numbers such as {examples((each for each in levels if _quantity(each)), 3)}. "
-            "Correct a typo, declare a file's spelling of missing with `na=`, or give a real "
-            "group its place in `order=`"
+            "If that is a group, list all from lowest to highest in `order=`. Otherwise correct "
+            "it, or in a file declare it missing with the read option `na=`"
         )
     raise InputError(
         f"`group=` has text labels with no order of their own: {examples(levels, 12)}. "

@@ -22,9 +22,9 @@ from ranktrend._screen import screen_study
 from ranktrend._settings import core_settings
 from ranktrend._study import Study, open_study
 from ranktrend._tests import Test, core_tests
-from ranktrend._vectors import to_series
+from ranktrend._vectors import as_table, to_series
 from ranktrend._wide import ColumnNames
-from ranktrend.errors import InputError, warn
+from ranktrend.errors import InputError, counted, warn
 from ranktrend.io.options import ReadOptions
 from ranktrend.limits import check_limit
 
@@ -96,7 +96,7 @@ def step_down(
     order = order if order is None or isinstance(order, str) else to_series(order, "order")
     with procedure.opening():
         study = open_study(
-            data,
+            as_table(data, "data"),
             group,
             block=procedure.row_labels,
             order=order,
@@ -161,6 +161,11 @@ class StepDown:
         check_limit(len(levels) - 1, MAX_DOSES, "doses", "bin the values of `group=`")
         if order is not None and len(order) > len(levels):
             warn(f"some groups of `order=` have no rows; the control is {levels[0]!r}")
+        if ungrouped := np.count_nonzero(study.groups.codes == NO_CODE):
+            warn(
+                f"left out {counted(int(ungrouped), 'row')} with no group; "
+                f"the control is {levels[0]!r}"
+            )
         if self.reduce is None or study.blocks is None:
             return study
         return reduce_replicates(study, study.blocks, self.reduce)
@@ -231,6 +236,10 @@ class Steps:
         lower_passes = _last(self._passes & ~above) >= 0
         z = np.column_stack([result["z"].to_numpy() for result in self._results])
         turns = (_last(above & (z > 0)) >= 0) & (_last(above & (z < 0)) >= 0)
+        effects = np.column_stack([result["effect"].to_numpy() for result in self._results])
+        # A full separation that is still not significant.
+        deciding = effects[rows, stop]
+        too_small = (stop >= 0) & (np.abs(deciding) == 1) & (self._p[rows, stop] <= 0.5)
         incomplete = (_last(self._exists) >= 0) & (_last(~self._exists) >= 0)
         for row in rows.tolist():
             remarks = []
@@ -243,6 +252,10 @@ class Steps:
                 remarks.append("NOEC not established: even the lowest dose has an effect")
             if lower_passes[row]:
                 remarks.append("a lower step is significant, so the response may not be monotone")
+            if too_small[row]:
+                remarks.append(
+                    "the deciding step is too small to reach alpha, even with no overlap"
+                )
             if turns[row]:
                 remarks.append(
                     "significant steps differ in direction: the response is not monotone"

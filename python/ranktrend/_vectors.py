@@ -47,6 +47,16 @@ def to_series(values: Any, option: str) -> pl.Series:
     return _from_objects(list(values), option)
 
 
+def as_table(data: Any, option: str) -> Any:
+    """Make a vector a table of one column, and return anything else as it is."""
+    has_fields = getattr(getattr(data, "dtype", None), "names", None)
+    if has_fields or not (isinstance(data, list) or len(getattr(data, "shape", ())) == 1):
+        return data
+    name = str(getattr(data, "name", None) or "0")
+    is_pandas = is_instance_of(data, "pandas", "Series")
+    return (data if is_pandas else to_series(data, option)).to_frame(name)
+
+
 def native_numbers(array: NDArray[Any], option: str) -> NDArray[Any]:
     """Return a numeric array in a form that the core can read."""
     if array.dtype.itemsize > 8:

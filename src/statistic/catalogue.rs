@@ -12,7 +12,7 @@ use super::shan::Shan;
 use super::terpstra_magel::TerpstraMagel;
 use super::tuple_correlation::{Correlation, TupleCorrelation};
 use super::{Jonckheere, Statistic};
-use crate::error::{Result, choose};
+use crate::error::{Result, choose, spelt_alike};
 use crate::resample::BlockLength;
 
 /// The options of the tests that have any. Each test reads only its own.
@@ -56,7 +56,7 @@ fn linear(name: &'static str, scores: Scores, weights: Weights) -> Built {
 pub const CATALOGUE: &[Entry] = &[
     Entry {
         name: "jonckheere",
-        aliases: &["JT"],
+        aliases: &["JT", "jonckheere_terpstra"],
         purpose: "The default: any steady rise or fall. With blocks, the stratified test",
         build: |_| boxed(Jonckheere::default()),
     },
@@ -165,7 +165,7 @@ pub const CATALOGUE: &[Entry] = &[
     },
     Entry {
         name: "kruskal",
-        aliases: &["KW"],
+        aliases: &["KW", "kruskal_wallis"],
         purpose: "Any difference among the groups, in no order",
         build: |_| boxed(Kruskal::default()),
     },
@@ -247,7 +247,7 @@ pub const CATALOGUE: &[Entry] = &[
 pub fn find(name: &str) -> Result<&'static Entry> {
     let spelt = |entry: &&Entry| {
         let mut spellings = entry.aliases.iter().chain([&entry.name]);
-        spellings.any(|spelling| spelling.eq_ignore_ascii_case(name))
+        spellings.any(|spelling| spelt_alike(spelling, name))
     };
     CATALOGUE.iter().find(spelt).map_or_else(
         || {

@@ -65,8 +65,8 @@ pub fn check(test: &dyn Statistic, design: &Design, settings: &Settings) -> Resu
     test.profile().layout.check(name, design)?;
     if !test.profile().is_directed && settings.alternative != Alternative::TwoSided {
         refuse!(
-            "{name} has no direction; leave out `alternative=`, or use a trend test such as \
-             `test=jonckheere`"
+            "{name} has no direction; run it on its own without `alternative=`, or use a trend \
+             test such as `test=jonckheere`"
         );
     }
     let method = settings.method.name();

@@ -2,7 +2,7 @@
 
 use super::profile::limit_groups;
 use super::tuple_correlation::count_tuples;
-use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
+use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic, remark};
 use crate::Result;
 use crate::design::Design;
 use crate::evaluate::{Context, Method, Tested};
@@ -258,6 +258,11 @@ impl Statistic for TerpstraMagel {
         }
         if self.is_inclusive && sample.free.ties.any() {
             tested.hide_moments();
+        }
+        if tested.statistic == 0.0 {
+            let advice = "no tuple rises, and this test cannot tell how far they fall: reverse the \
+                          order of the groups for that";
+            remark(&mut tested.moments.note, advice);
         }
     }
 }

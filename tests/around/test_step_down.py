@@ -194,3 +194,14 @@ def test_a_change_of_direction_is_noted():
     values = np.sin(range(120)) + np.array([0, 3, -9, -20])[doses]
     result = rt.step_down({"x": values}, doses, alternative="two-sided")
     assert "differ in direction" in result["note"][0]
+
+
+def test_one_endpoint_whose_deciding_step_is_too_small():
+    result = rt.step_down(list(range(12)), np.repeat(range(4), 3), alternative="two-sided")
+    assert result.select("noec", "loec").row(0) == (1, 2)
+    assert "too small" in result["note"][0]
+
+
+def test_rows_with_no_dose_are_reported_with_the_control():
+    with pytest.warns(rt.RanktrendWarning, match="4 rows with no group; the control is 1"):
+        rt.step_down(np.arange(16), [None] * 4 + DOSES[4:], alternative="increasing")

@@ -293,3 +293,8 @@ def test_the_list_needs_neither_numpy_nor_polars():
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "numpy" not in imports
     assert "polars" not in imports
+
+
+def test_terpstra_magel_says_that_it_cannot_measure_a_fall():
+    result = rt.trend_test(range(20, 0, -1), np.repeat(range(4), 5), test="terpstra-magel")
+    assert (result.statistic, "reverse the order" in result.note) == (0, True)

@@ -94,7 +94,13 @@ def simulate(design: Design, sampler: Sampler, random: np.random.Generator, coun
 
 
 def _drawn(sampler: Sampler, random: np.random.Generator, shape: tuple[int, int]) -> Floats:
-    errors = np.asarray(sampler(random, shape))
+    try:
+        errors = np.asarray(sampler(random, shape))
+    except TypeError as error:
+        raise InputTypeError(
+            f"`distribution=` failed ({error}); it must take a generator and a shape, as "
+            "lambda random, shape: random.normal(size=shape) does"
+        ) from error
     if errors.shape != shape:
         raise InputError(
             f"`distribution=` was asked for the shape {shape} but returned {errors.shape}; "

@@ -10,7 +10,7 @@ import polars as pl
 
 from ranktrend._join import SampleIds
 from ranktrend._names import find_name
-from ranktrend._vectors import is_instance_of, to_series
+from ranktrend._vectors import as_table, is_instance_of, to_series
 from ranktrend._wide import Wide, as_wide
 from ranktrend.errors import InputError
 from ranktrend.io._column_names import SAMPLE_ID_KEYS, key
@@ -51,10 +51,7 @@ def from_memory(
 
     An index counts if it, or one of its levels, has such a name; or else if it is text.
     """
-    if len(getattr(data, "shape", ())) == 1 and not getattr(
-        getattr(data, "dtype", None), "names", None
-    ):
-        data = _one_column(data, option)
+    data = as_table(data, option)
     wide = as_wide(data, option)
     index = data.index if is_instance_of(data, "pandas", "DataFrame") else None
     # The index's levels stand after the columns.
@@ -82,13 +79,6 @@ def from_memory(
     family_ids = None if family == position else as_ids(ids_at(family), wide.where)
     ids = SampleIds(wide.where, as_ids(ids_at(position), wide.where), family_ids)
     return SampleTable(wide, ids, {position, family}, index=index)
-
-
-def _one_column(vector: Any, option: str) -> Any:
-    name = str(getattr(vector, "name", None) or "0")
-    if is_instance_of(vector, "pandas", "Series"):
-        return vector.to_frame(name)
-    return to_series(vector, option).to_frame(name)
 
 
 def near_ends(n_columns: int) -> list[int]:
