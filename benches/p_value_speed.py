@@ -46,19 +46,23 @@ def auto_on_small_tied_columns() -> None:
 def against_r() -> None:
     heading("permutation and exact: one column of 100 in 4 groups")
     values, groups = RANDOM.normal(size=100), np.arange(100) % 4
-    permutation, exact = best_times(
-        lambda: rt.trend_test(values, groups, method=rt.Permutation(10**6, 1), threads=THREADS),
-        lambda: rt.trend_test(values, groups, method="exact", threads=THREADS),
+    method = rt.Permutation(10**6, 1)
+    (permutation,) = best_times(
+        lambda: rt.trend_test(values, groups, method=method, threads=THREADS)
+    )
+    # Both sides are timed in runs of ten, since R's clock counts milliseconds.
+    (exact,) = best_times(
+        lambda: [rt.trend_test(values, groups, method="exact", threads=THREADS) for _ in range(10)]
     )
     report("permutations per second", 1e6 / permutation)
     setup = "x <- rnorm(100); g <- rep(1:4, 25)"
     call = "kSamples::jt.test(split(x, g), method = 'simulated', Nsim = 1e5)"
     if (seconds := r_seconds("kSamples", setup, call)) is not None:
         report("times as fast as kSamples::jt.test", 10 * seconds / permutation, at_least=30)
-    report("exact: milliseconds", 1e3 * exact)
+    report("exact: milliseconds", 100 * exact)
     call = "for (i in 1:10) clinfun::jonckheere.test(x, g)"
     if (seconds := r_seconds("clinfun", setup, call)) is not None:
-        report("times as fast as clinfun::jonckheere.test", seconds / 10 / exact, at_least=10)
+        report("times as fast as clinfun::jonckheere.test", seconds / exact, at_least=10)
 
 
 def main() -> None:

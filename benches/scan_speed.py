@@ -75,12 +75,9 @@ def scan_command(traits: Path, genotypes: object) -> list[object]:
     return [*RANKTREND, "scan", *files, "--top", 10, "--threads", THREADS]
 
 
-def plink_glm(traits: Path, prefix: Path) -> Callable[[], object]:
+def plink_glm(traits: Path, prefix: Path, *options: object) -> Callable[[], object]:
     files = ["--bfile", prefix, "--pheno", traits, "--out", prefix.with_name("glm")]
-    # Like ours, it then writes only its strongest pairs.
-    return command(
-        "plink2", *files, "--glm", "allow-no-covars", "--pfilter", 1e-4, "--threads", THREADS
-    )
+    return command("plink2", *files, "--glm", "allow-no-covars", *options, "--threads", THREADS)
 
 
 def against_plink(folder: Path) -> None:
@@ -90,7 +87,10 @@ def against_plink(folder: Path) -> None:
     genes = folder / "genes.50percent.chr22.bed.gz"
     bed = pl.read_csv(genes, separator="\t", infer_schema_length=None)
     write_phenotypes(folder / "genes.pheno", bed[:, 6:].to_numpy().T, bed.columns[6:])
-    (theirs,) = best_times(plink_glm(folder / "genes.pheno", prefix), repeats=2)
+    plain = plink_glm(folder / "genes.pheno", prefix)
+    # With a filter it writes only its strongest pairs, as we do.
+    filtered = plink_glm(folder / "genes.pheno", prefix, "--pfilter", 1e-4)
+    peers = dict(zip(("", " --pfilter"), best_times(plain, filtered, repeats=2), strict=True))
     for name, path in {
         ".bed": f"{prefix}.bed",
         ".pgen": f"{prefix}.pgen",
@@ -98,16 +98,14 @@ def against_plink(folder: Path) -> None:
     }.items():
         (ours,) = best_times(command(*scan_command(folder / "genes.pheno", path)))
         report(f"GEUVADIS from {name}: seconds", ours)
-        report(
-            f"GEUVADIS from {name}: times as fast as plink2 from .bed",
-            theirs / ours,
-            at_least=10 if name == ".bed" else None,
-        )
+        for option, theirs in peers.items():
+            what = f"GEUVADIS from {name}: times as fast as --glm{option} from .bed"
+            report(what, theirs / ours, at_least=10 if name == ".bed" else None)
 
     write_bed(folder / "tall", RANDOM, 100_000, 20_000)
     write_phenotypes(folder / "one.pheno", RANDOM.normal(size=(100_000, 1)))
     theirs, ours = best_times(
-        plink_glm(folder / "one.pheno", folder / "tall"),
+        plink_glm(folder / "one.pheno", folder / "tall", "--pfilter", 1e-4),
         command(*scan_command(folder / "one.pheno", folder / "tall.bed")),
         repeats=3,
     )

@@ -96,7 +96,10 @@ def geuvadis(folder: Path) -> Path | None:
 
 
 def peer_environment() -> dict[str, str]:
-    """The environment that gives BLAS its best kernel and the same threads as ours."""
-    overrides = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+    """The environment that gives BLAS its best kernel and the same threads as ours.
+
+    Python also gets to cache its bytecode, as it has for an installed package.
+    """
+    overrides = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "PYTHONDONTWRITEBYTECODE")
     kept = {name: value for name, value in os.environ.items() if name not in overrides}
     return kept | dict.fromkeys(("OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"), str(THREADS))

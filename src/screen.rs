@@ -60,6 +60,8 @@ pub fn screen(
             Vec::new(),
         )
     });
+    // Waking a thread that will find no column takes longer than a small test.
+    workers.truncate(n_columns.max(1));
     // A few columns can each be slow, as exact tails are, so every thread gets some.
     let batch =
         Sorter::batch_size(table.n_rows()).min(n_columns.div_ceil(4 * workers.len()).max(1));

@@ -32,6 +32,15 @@ def result_series(result: "Columns") -> dict[str, pl.Series]:
     return series
 
 
+def only_row(result: "Columns") -> dict[str, Any]:
+    """The fields of a single result. A frame of one row would take longer than its test."""
+    columns, notes = result
+    row = {name: values.item() for name, values in columns.items() if len(values)}
+    row["method"] = dict(enumerate(_core.results.METHOD_NAMES)).get(row["method"])
+    row["note"] = [None, *notes][row["note"]]
+    return {name: value if value == value else None for name, value in row.items()}
+
+
 def take(frame: pl.DataFrame, rows: NDArray[Any]) -> pl.DataFrame:
     """Gather rows without Polars' thread pool, which hangs in a forked child."""
     indices = pl.Series(rows.astype(np.uint32))

@@ -1,7 +1,7 @@
 """Tests every column of a table."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -15,6 +15,9 @@ from ranktrend._study import Study, open_study
 from ranktrend._tests import Test, core_tests
 from ranktrend._wide import ColumnNames
 from ranktrend.io.options import ReadOptions
+
+if TYPE_CHECKING:
+    from ranktrend._core.results import Columns
 
 Adjustment: TypeAlias = Literal["bh", "by", "holm", "bonferroni", "max_t"]
 
@@ -108,15 +111,7 @@ def screen_study(
 ) -> pl.DataFrame:
     """Run checked tests on an opened study."""
     n_features = len(study.features)
-    result = _core.screen.screen(
-        study.table,
-        groups=study.groups.codes,
-        blocks=None if study.blocks is None else study.blocks.codes,
-        tests=tests,
-        settings=settings,
-        adjust=None if adjust is None else text(adjust, "adjust"),
-        progress=None if progress is None else lambda done: progress(done, n_features),
-    )
+    result = run_core(study, tests, settings, adjust, progress)
     feature, test = np.divmod(np.arange(n_features * len(tests), dtype=np.uint32), len(tests))
     return pl.DataFrame(
         [
@@ -124,4 +119,23 @@ def screen_study(
             pick("test", [each.name for each in tests], test),
             *result_series(result).values(),
         ]
+    )
+
+
+def run_core(
+    study: Study,
+    tests: list[_core.screen.Test],
+    settings: _core.settings.Settings,
+    adjust: str | None,
+    progress: Progress | None = None,
+) -> "Columns":
+    """The core's result columns for an opened study."""
+    return _core.screen.screen(
+        study.table,
+        groups=study.groups.codes,
+        blocks=None if study.blocks is None else study.blocks.codes,
+        tests=tests,
+        settings=settings,
+        adjust=None if adjust is None else text(adjust, "adjust"),
+        progress=None if progress is None else lambda done: progress(done, len(study.features)),
     )

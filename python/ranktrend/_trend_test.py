@@ -10,7 +10,8 @@ from ranktrend._checks import Alternative
 from ranktrend._format import format_p
 from ranktrend._labels import ordered_groups
 from ranktrend._methods import Method
-from ranktrend._screen import screen_study
+from ranktrend._results import only_row
+from ranktrend._screen import run_core
 from ranktrend._settings import core_settings
 from ranktrend._study import Study, block_labels, refuse_other_index
 from ranktrend._tests import Test, core_tests
@@ -174,5 +175,5 @@ def trend_test(
         ordered_groups(labels(group, "group"), order),
         None if block is None else block_labels(labels(block, "block")),
     )
-    row = screen_study(study, tests, settings, adjust="bonferroni").row(0, named=True)
-    return TestResult(alternative=alternative, **row)
+    row = only_row(run_core(study, tests, settings, adjust="bonferroni"))
+    return TestResult(feature=study.features[0], test=tests[0].name, alternative=alternative, **row)

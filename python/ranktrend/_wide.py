@@ -25,6 +25,7 @@ from ranktrend.limits import MAX_COLUMNS, MAX_SAMPLES, check_limit
 ColumnNames: TypeAlias = str | int | Iterable[str | int]
 
 _COLUMNS_SEARCHED = 50
+_COLUMNS_PROBED = 16
 
 
 @dataclass(frozen=True)
@@ -198,8 +199,10 @@ def _frame_of(columns: dict[str, pl.Series], where: str) -> pl.DataFrame:
 
 def _from_polars(frame: pl.DataFrame, where: str) -> Wide:
     table = _empty_table(frame.shape)
-    if max(frame.n_chunks("all"), default=1) > 1:
-        # Exporting the frame whole would first copy each column into one chunk.
+    # Exporting a frame whole first copies each column into one chunk. Asking every column for its
+    # chunks would take a fifth as long as testing it, so a few stand for all.
+    probed = range(frame.width)[:: frame.width // _COLUMNS_PROBED + 1]
+    if any(frame.to_series(at).n_chunks() > 1 for at in probed):
         table.add_columns(frame.get_columns())
     elif frame.width:
         table.add_frame(frame)

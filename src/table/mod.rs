@@ -4,6 +4,7 @@ pub mod arrow;
 mod strip;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 pub use strip::{EXACT_INTEGERS, Kind, Strip};
 
@@ -62,7 +63,7 @@ pub enum Piece<'a> {
 /// A table whose rows are samples and whose columns are features.
 #[derive(Clone, Debug)]
 pub struct Table<'a> {
-    pieces: Vec<Piece<'a>>,
+    pieces: Arc<[Piece<'a>]>,
     /// Each column's piece, and its index within that piece.
     columns: Vec<(u32, u32)>,
     n_rows: usize,
@@ -84,7 +85,7 @@ impl<'a> Table<'a> {
             columns.extend((0..width as u32).map(|index| (position, index)));
         }
         Ok(Self {
-            pieces,
+            pieces: pieces.into(),
             columns,
             n_rows,
         })
@@ -110,7 +111,7 @@ impl<'a> Table<'a> {
             );
         };
         Ok(Self {
-            pieces: self.pieces.clone(),
+            pieces: Arc::clone(&self.pieces),
             columns,
             n_rows: self.n_rows,
         })

@@ -3,6 +3,8 @@
 Its modules import NumPy and Polars inside the commands, so that --help is quick.
 """
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -54,6 +56,11 @@ def main() -> None:
     """Run the command that `sys.argv` names."""
     warnings.simplefilter("always", RanktrendWarning)
     warnings.showwarning = show_warning
+    # Importing Polars makes many objects and no garbage, and the collector's passes over them
+    # would take a tenth of a short command. So would the spinning of NumPy's idle BLAS threads.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "10")
     try:
         app(prog_name="ranktrend")
     except RanktrendError as error:

@@ -5,6 +5,7 @@
 //! group. Sizes are in ascending order throughout.
 
 use std::f64::consts::LN_2;
+use std::ops::RangeInclusive;
 
 use crate::Result;
 use crate::null::counting::multinomial;
@@ -54,28 +55,28 @@ pub fn counts(sizes: &[u32], degree: usize, control: &Control) -> Result<Vec<Wid
     let width = limbs_for(multinomial(sizes).ln());
     let mut series = vec![0_u128; (degree + 1) * width];
     series[0] = 1;
-    let (mut reach, mut ln_total) = (0, 0.0);
+    // The product so far has the degree `top`, and is known up to `reach`.
+    let (mut top, mut reach, mut ln_total) = (0, 0, 0.0);
     for (above, below) in factors(sizes) {
         control.check()?;
-        reach = (reach + above - below).min(degree);
+        // Each product is symmetric, so only its lower half is worked out, and the next factor
+        // borrows what more it needs from the mirror image.
+        let needed = ((top + above - below) / 2).min(degree);
+        mirror(&mut series, width, top, reach + 1..=needed);
+        (top, reach) = (top + above - below, needed);
         ln_total += (above as f64 / below as f64).ln();
         // Negative intermediates wrap around, and are whole again after the division.
         let used = limbs_for(ln_total).min(width);
-        let mut combine = |power: usize, lag: usize, subtract: bool| {
-            let (earlier, term) = series.split_at_mut(power * width);
-            let earlier = &earlier[(power - lag) * width..][..used];
-            let mut carry = subtract;
-            for (limb, &other) in term[..used].iter_mut().zip(earlier) {
-                let (sum, first) = limb.overflowing_add(if subtract { !other } else { other });
-                let (sum, second) = sum.overflowing_add(u128::from(carry));
-                (*limb, carry) = (sum, first | second);
-            }
-        };
-        (above..=reach)
-            .rev()
-            .for_each(|power| combine(power, above, true));
-        (below..=reach).for_each(|power| combine(power, below, false));
+        let terms = &mut series[..(reach + 1) * width];
+        // With the sizes as constants, the commonest cases have no loop over limbs.
+        match (width, used) {
+            (1, _) => apply_factor(terms, (1, 1), above, below),
+            (2, 1) => apply_factor(terms, (2, 1), above, below),
+            (2, _) => apply_factor(terms, (2, 2), above, below),
+            limbs => apply_factor(terms, limbs, above, below),
+        }
     }
+    mirror(&mut series, width, top, reach + 1..=degree);
     let half_limb = 2_f64.powi(64);
     let base = Wide::from(half_limb * half_limb);
     let push = |sum: Wide, &limb: &u128| {
@@ -83,6 +84,53 @@ pub fn counts(sizes: &[u32], degree: usize, control: &Control) -> Result<Vec<Wid
     };
     let value = |limbs: &[u128]| limbs.iter().rev().fold(Wide::ZERO, push);
     Ok(series.chunks_exact(width).map(value).collect())
+}
+
+/// Fills in some `powers` of a symmetric polynomial of degree `top` from its lower half.
+fn mirror(series: &mut [u128], width: usize, top: usize, powers: RangeInclusive<usize>) {
+    for power in powers.take_while(|&power| power <= top) {
+        let source = (top - power) * width;
+        series.copy_within(source..source + width, power * width);
+    }
+}
+
+/// Multiplies by (1 − q^above) / (1 − q^below). A term has `width` limbs, of which `used` matter.
+#[inline(always)]
+fn apply_factor(terms: &mut [u128], limbs: (usize, usize), above: usize, below: usize) {
+    let (width, n_terms) = (limbs.0, terms.len() / limbs.0);
+    for start in (above..n_terms).step_by(above).rev() {
+        let (earlier, later) = terms[(start - above) * width..].split_at_mut(above * width);
+        combine::<true>(later, earlier, limbs);
+    }
+    for start in (below..n_terms).step_by(below) {
+        let (earlier, later) = terms[(start - below) * width..].split_at_mut(below * width);
+        combine::<false>(later, earlier, limbs);
+    }
+}
+
+/// Adds each of `others` to its term, or subtracts it.
+#[inline(always)]
+fn combine<const SUBTRACT: bool>(
+    terms: &mut [u128],
+    others: &[u128],
+    (width, used): (usize, usize),
+) {
+    let step = if SUBTRACT {
+        u128::overflowing_sub
+    } else {
+        u128::overflowing_add
+    };
+    for (term, other) in terms
+        .chunks_exact_mut(width)
+        .zip(others.chunks_exact(width))
+    {
+        let mut carry = false;
+        for (limb, &other) in term[..used].iter_mut().zip(other) {
+            let (sum, first) = step(*limb, other);
+            let (sum, second) = step(sum, u128::from(carry));
+            (*limb, carry) = (sum, first | second);
+        }
+    }
 }
 
 /// The whole distribution of S, from the lower half and its mirror image.
