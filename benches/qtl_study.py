@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
@@ -108,19 +107,20 @@ def cluster(folder: Path) -> None:
     from distributed import Client, LocalCluster
 
     heading("cluster: two local worker processes against two threads")
-    bed = write_bed(folder / "cluster", RANDOM, 10_000, 400_000)
+    bed = write_bed(folder / "cluster", RANDOM, 10_000, 320_000)
     traits = RANDOM.normal(size=(10_000, 2000))
-    start = time.perf_counter()
-    alone = rt.scan(traits, bed, threads=THREADS)
-    threads = time.perf_counter() - start
+    results: list[rt.ScanResult] = []
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=THREADS, threads_per_worker=1, **local) as workers,
         Client(workers) as client,
     ):
-        start = time.perf_counter()
-        shared = rt.scan(traits, bed, client=client)
-        processes = time.perf_counter() - start
+        threads, processes = best_times(
+            lambda: results.append(rt.scan(traits, bed, threads=THREADS)),
+            lambda: results.append(rt.scan(traits, bed, client=client)),
+            repeats=2,
+        )
+    alone, shared = results[:2]
     if not (shared.hits.equals(alone.hits) and shared.traits.equals(alone.traits)):
         raise AssertionError("the cluster's result differs")
     report("seconds on two threads", threads, at_least=30)
