@@ -13,6 +13,8 @@ import ranktrend as rt
 N_SAMPLES = 1000
 # Pairs that share a trait or a variant are independent in pairs under the null.
 N_TRAITS, N_VARIANTS = 5000, 20_000
+# The traits are shuffles of this many draws, so that pairs share their null distributions.
+N_DRAWS = 5
 LEVELS = [1e-3, 1e-4, 1e-5, 1e-6, 1e-7]
 FREQUENCIES = [(0.002, 0.01), (0.01, 0.05), (0.05, 0.5)]
 TRAITS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -30,7 +32,8 @@ def main() -> None:
     n_pairs, excesses = 0, 0
     for name, transform in TRAITS.items():
         for low, high in FREQUENCIES:
-            traits = transform(random.normal(size=(N_SAMPLES, N_TRAITS)))
+            drawn = transform(random.normal(size=(N_SAMPLES, N_DRAWS)))
+            traits = random.permuted(np.repeat(drawn, N_TRAITS // N_DRAWS, axis=1), axis=0)
             frequencies = np.exp(random.uniform(np.log(low), np.log(high), N_VARIANTS))
             calls = calls_matrix(random, N_SAMPLES, N_VARIANTS, frequencies)
             for method in ("asymptotic", "auto"):
