@@ -31,6 +31,27 @@ pub fn multinomial(sizes: &[u32]) -> Wide {
     }
 }
 
+/// The probability of a table of `n` items with these `cells`, given its row and column `totals`.
+///
+/// Counts of 0 and 1 need not be listed.
+pub fn chance_of_table(
+    n: u32,
+    totals: impl Iterator<Item = u32>,
+    cells: impl Iterator<Item = u32>,
+) -> Wide {
+    let ways = totals.fold(Wide::ONE, |ways, total| ways * factorial(total));
+    cells.fold(ways, |ways, count| ways / factorial(count)) / factorial(n)
+}
+
+/// For each class, the number of items in earlier classes minus that in later ones.
+pub fn balances(sizes: &[u32]) -> impl Iterator<Item = f64> + Clone {
+    let n = f64::from(sizes.iter().sum::<u32>());
+    sizes.iter().scan(0.0, move |earlier, &size| {
+        *earlier += f64::from(size);
+        Some(2.0 * *earlier - f64::from(size) - n)
+    })
+}
+
 /// The cells `(row, column, count)` of the table that pairs rows and columns in the order given.
 ///
 /// No table with these totals shows a stronger trend.

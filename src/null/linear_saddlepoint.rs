@@ -6,7 +6,7 @@
 use std::convert::Infallible;
 use std::ops::Add;
 
-use super::counting::{Splits, corner_cells, factorial, multinomial};
+use super::counting::{Splits, chance_of_table, corner_cells, multinomial};
 use super::saddlepoint::{Cumulants, Model, Spread, TiltedTable};
 use super::wide::Wide;
 use super::{Alternative, MethodUsed, PValue, Probability, sides};
@@ -141,11 +141,12 @@ fn spread(rows: &Scores, columns: &Scores) -> Spread {
 
 /// The probability of the greatest sum.
 fn chance_of_highest(rows: &Scores, columns: &Scores) -> Wide {
-    let within = rows
-        .counts()
-        .fold(Wide::ONE, |ways, count| ways * factorial(count));
-    let cells = corner_cells(rows.counts(), columns.counts());
-    cells.fold(within, |ways, (_, _, count)| ways / factorial(count)) / columns.arrangements()
+    let cells = corner_cells(rows.counts(), columns.counts()).map(|(_, _, count)| count);
+    chance_of_table(
+        rows.counts().sum(),
+        rows.counts().chain(columns.counts()),
+        cells,
+    )
 }
 
 /// Lists the sum and the probability of each way to deal `left` of each column to `rows`.

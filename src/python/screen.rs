@@ -9,7 +9,7 @@ use super::settings::Settings;
 use super::table::Table;
 use crate::design::Design;
 use crate::resample::Family;
-use crate::statistic::{self, CATALOGUE, Entry, Options, Statistic};
+use crate::statistic::{self, CATALOGUE, Entry, Layout, Options, Statistic};
 
 /// A test with its options.
 #[pyclass(frozen)]
@@ -43,6 +43,28 @@ impl Test {
             name: format!("{}{suffix}", entry.name),
             statistic: (entry.build)(&options)?,
         })
+    }
+
+    /// The design that it needs, in a few words.
+    #[getter]
+    fn design(&self) -> &'static str {
+        self.statistic.profile().layout.description()
+    }
+
+    #[getter]
+    fn needs_blocks(&self) -> bool {
+        matches!(
+            self.statistic.profile().layout,
+            Layout::Blocks | Layout::Mixed
+        )
+    }
+
+    #[getter]
+    fn needs_unblocked_rows(&self) -> bool {
+        matches!(
+            self.statistic.profile().layout,
+            Layout::Independent | Layout::Mixed
+        )
     }
 }
 

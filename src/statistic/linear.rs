@@ -1,11 +1,12 @@
 //! The tests that sum a score of each value's rank times a weight of its group.
 
 use super::scores::Scores;
-use super::sums::{GroupSums, group_balances, scored_groups, scored_values, sum_of};
+use super::sums::{GroupSums, scored_groups, scored_values, sum_of};
 use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
 use crate::design::Design;
 use crate::evaluate::{Context, Method, Tested};
 use crate::null::PValue;
+use crate::null::counting::balances;
 use crate::null::linear::{LinearSum, PowerSums};
 use crate::rank::Sample;
 use crate::{Result, refuse};
@@ -78,7 +79,7 @@ impl Linear {
             }
             Weights::Cumulative => {
                 let n = sample.free.n() as f64;
-                weights.extend(group_balances(sizes).map(|balance| balance + n));
+                weights.extend(balances(sizes).map(|balance| balance + n));
             }
         }
         self.first_weight = weights[0];
@@ -187,7 +188,7 @@ impl Statistic for Linear {
     fn finish(&mut self, sample: &Sample, tested: &mut Tested) {
         let (sizes, moments) = (&sample.free.sizes, &mut tested.moments);
         let shift = if let Weights::PairDistance = self.weighting {
-            let terms = group_balances(sizes).zip(sizes).zip(&self.weights);
+            let terms = balances(sizes).zip(sizes).zip(&self.weights);
             let distances =
                 terms.map(|((balance, &size), place)| balance * f64::from(size) * place);
             distances.sum::<f64>() / 2.0 - moments.mean

@@ -3,13 +3,14 @@
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use super::jonckheere::margins;
-use super::sums::{group_balances, scored_groups, scored_values};
+use super::sums::{scored_groups, scored_values};
 use super::tails::Projection;
 use super::{Concordance, Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
 use crate::Result;
 use crate::design::Design;
 use crate::evaluate::{Context, Method, Tested};
 use crate::null::PValue;
+use crate::null::counting::balances;
 use crate::null::jonckheere::Margins;
 use crate::null::linear::LinearSum;
 use crate::rank::{Sample, Ties};
@@ -109,7 +110,7 @@ impl<B: BlockPart> Statistic for Mixed<B> {
         let free = &sample.free;
         self.projection.push(
             scored_values(&free.ties, |rank| self.weights[1] * rank / free.n() as f64),
-            scored_groups(&free.sizes, group_balances(&free.sizes)),
+            scored_groups(&free.sizes, balances(&free.sizes)),
         );
         let variance = self.variance(blocks.variance, margins(free).variance());
         let conditional = Moments::new(sample.n(), 0.0, variance);

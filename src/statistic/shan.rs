@@ -3,12 +3,13 @@
 //! A pair adds half of its signed difference and half of its absolute one. The first half is
 //! linear in the ranks. The second splits into a linear part and one that is uncorrelated with it.
 
-use super::sums::{group_balances, rank_powers, scored_groups};
+use super::sums::{rank_powers, scored_groups};
 use super::tails::Projection;
 use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
 use crate::Result;
 use crate::evaluate::Context;
 use crate::null::PValue;
+use crate::null::counting::balances;
 use crate::null::linear::{LinearSum, PowerSums, Scored};
 use crate::rank::{Sample, TieBlock, Ties};
 
@@ -60,7 +61,7 @@ impl Side {
             mean: counts().map(|count| count * (n - count)).sum::<f64>() / n,
             ..Self::default()
         };
-        for (count, signed) in counts().zip(group_balances(sizes)) {
+        for (count, signed) in counts().zip(balances(sizes)) {
             let absolute = n - count - side.mean;
             side.signed += count * signed * signed;
             side.cross += count * signed * absolute;
@@ -115,7 +116,7 @@ impl Shan {
             below += f64::from(value.count) * (value.score - sums.total / sums.n);
             last_rank = block.midrank();
         }
-        let groups = group_balances(&ranked.sizes).zip(&ranked.sizes);
+        let groups = balances(&ranked.sizes).zip(&ranked.sizes);
         let of_groups: f64 = groups
             .map(|(score, &size)| (score * f64::from(size)).powi(2))
             .sum();
@@ -179,7 +180,7 @@ impl Statistic for Shan {
                 count: block.size,
             }
         });
-        let groups = scored_groups(&ranked.sizes, group_balances(&ranked.sizes));
+        let groups = scored_groups(&ranked.sizes, balances(&ranked.sizes));
         self.projection.clear();
         self.projection.push(values.clone(), groups);
         let conditional = moments(ranked.n(), self.ranks, self.groups);

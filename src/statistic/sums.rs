@@ -54,28 +54,11 @@ pub fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
         .sum()
 }
 
-/// The power sums of the midranks: those of untied ranks, less what each tie block takes.
+/// The power sums of the midranks.
 pub fn rank_powers(ties: &Ties) -> PowerSums {
-    // The sums of the squares and fourth powers of consecutive ranks about their mean.
-    let consecutive = |size: f64| {
-        let squares = size * (size * size - 1.0) / 12.0;
-        (squares, squares * (3.0 * size * size - 7.0) / 20.0)
-    };
-    let n = ties.n() as f64;
-    let (squares, fourths) = consecutive(n);
-    let mut sums = PowerSums {
-        n,
-        total: n * f64::midpoint(n, 1.0),
-        squares,
-        cubes: 0.0,
-        fourths,
-    };
+    let mut sums = PowerSums::of_ranks(ties.n() as f64);
     for block in ties.blocks() {
-        let (squares, fourths) = consecutive(block.size.into());
-        let centre = block.midrank() - f64::midpoint(n, 1.0);
-        sums.squares -= squares;
-        sums.cubes -= 3.0 * centre * squares;
-        sums.fourths -= 6.0 * centre * centre * squares + fourths;
+        sums.tie(block.start, block.size);
     }
     sums
 }
@@ -123,15 +106,6 @@ pub fn scored_groups(
     scores
         .zip(sizes)
         .map(|(score, &count)| Scored { score, count })
-}
-
-/// For each group, the number of values in earlier groups minus that in later ones.
-pub fn group_balances(sizes: &[u32]) -> impl Iterator<Item = f64> + Clone {
-    let n = f64::from(sizes.iter().sum::<u32>());
-    sizes.iter().scan(0.0, move |earlier, &size| {
-        *earlier += f64::from(size);
-        Some(2.0 * *earlier - f64::from(size) - n)
-    })
 }
 
 /// One side of a sum over pairs whose terms change sign when the pair is reversed.

@@ -31,15 +31,6 @@ _BYTES_PER_ROW = 128
 _RESAMPLES_PER_SHARER = 100
 _BOOTSTRAP_TESTS = ("JI", "JC", "MJI", "MJC")
 
-# The designs of the core's catalogue, and the arguments that describe each.
-_INDEPENDENT = "independent samples"
-_NEEDS = {
-    _INDEPENDENT: ("sizes",),
-    "independent samples, or any blocks": (),
-    "complete blocks": ("blocks",),
-    "complete blocks and unblocked rows": ("sizes", "blocks"),
-}
-
 
 @dataclass
 class Tally:
@@ -139,12 +130,13 @@ class Simulation:
         """Refuse a design that some test does not fit."""
         check_fits(design.n * _BYTES_PER_ROW, "one simulated study", "lower `sizes=` or `blocks=`")
         for test in self.tests:
-            needed = _NEEDS[layout := _layout(test)]
-            if lacking := [option for option in needed if getattr(design, option) is None]:
-                raise InputError(
-                    f"{test.name} is for {layout}, so it needs `{lacking[0]}=`; add that, or "
-                    "choose another test"
-                )
+            needs = {"sizes": test.needs_unblocked_rows, "blocks": test.needs_blocks}
+            for option, is_needed in needs.items():
+                if is_needed and getattr(design, option) is None:
+                    raise InputError(
+                        f"{test.name} is for {test.design}, so it needs `{option}=`; add that, or "
+                        "choose another test"
+                    )
         # The core checks a call before it looks at any value, and a flat study costs it nothing.
         for batch in self._batches(design):
             self._screen(batch, np.zeros((1, design.n)), batch.method)
@@ -179,7 +171,8 @@ class Simulation:
         for position, test in enumerate(self.tests):
             # Left to themselves, these would draw the same resamples in every study.
             own = Bootstrap() if method == "auto" and test.name in _BOOTSTRAP_TESTS else method
-            alike.setdefault((_layout(test) == _INDEPENDENT, own), []).append(position)
+            independent = test.needs_unblocked_rows and not test.needs_blocks
+            alike.setdefault((independent, own), []).append(position)
         batches = []
         for (independent, own), positions in alike.items():
             part = replace(design, blocks=None) if independent else design
@@ -222,11 +215,6 @@ class _Batch:
     method: Any
     groups: NDArray[np.uint32]
     blocks: NDArray[np.uint32] | None
-
-
-def _layout(test: _core.screen.Test) -> str:
-    name = test.name.partition(":")[0]
-    return next(layout for each, _, layout, _ in _core.screen.catalogue() if each == name)
 
 
 def _reseeded(method: object, count: int, first_seed: int) -> Iterator[tuple[slice, object]]:

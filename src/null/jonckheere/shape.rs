@@ -3,13 +3,12 @@
 use std::f64::consts::PI;
 
 use super::Margins;
+use crate::null::linear::PowerSums;
 
-/// Sums of powers of one side's centred midranks.
+/// One side's midranks.
 #[derive(Clone, Copy)]
 struct Midranks {
-    squares: f64,
-    cubes: f64,
-    fourths: f64,
+    sums: PowerSums,
     /// About the largest distance between neighbouring midranks.
     gap: f64,
     /// The longest run of samples that are in no class of two or more.
@@ -20,27 +19,16 @@ impl Midranks {
     /// From the start and size of each class of `n` ranks; single ranks need not be listed.
     #[inline(always)]
     fn new(n: f64, classes: impl Iterator<Item = (u32, u32)>) -> Self {
-        // The second and fourth powers of consecutive ranks about their centre, times 12 and 240.
-        let within = |size: f64| {
-            let squares = size * (size * size - 1.0);
-            (squares, squares * (3.0 * size * size - 7.0))
-        };
-        let (mut squares, mut fourths) = within(n);
-        let (mut cubes, mut gap, mut run, mut end, mut previous) = (0.0, 2, 0, 0, 1);
+        let mut sums = PowerSums::of_ranks(n);
+        let (mut gap, mut run, mut end, mut previous) = (2, 0, 0, 1);
         for (start, size) in classes {
-            let centre = f64::from(start) + (f64::from(size) - n) / 2.0;
-            let (lost_squares, lost_fourths) = within(f64::from(size));
-            squares -= lost_squares;
-            cubes -= centre * lost_squares;
-            fourths -= 120.0 * centre * centre * lost_squares + lost_fourths;
+            sums.tie(start, size);
             gap = gap.max(size + if start == end { previous } else { 1 });
             run = run.max(start - end);
             (end, previous) = (start + size, size);
         }
         Self {
-            squares: squares / 12.0,
-            cubes: cubes / 4.0,
-            fourths: fourths / 240.0,
+            sums,
             gap: f64::from(gap) / 2.0,
             run: f64::from(run).max(n - f64::from(end)),
         }
@@ -101,19 +89,22 @@ impl Shape {
                 continue;
             }
             let (groups, values) = Midranks::of_both_sides(*stratum);
-            let scale = own / (groups.squares * values.squares);
-            let kurtosis = |side: Midranks| n * side.fourths / (side.squares * side.squares) - 3.0;
+            let scale = own / (groups.sums.squares * values.sums.squares);
+            let kurtosis = |side: Midranks| {
+                n * side.sums.fourths / (side.sums.squares * side.sums.squares) - 3.0
+            };
             let linear = kurtosis(groups) * kurtosis(values) - 6.0;
             // Where the two sides' kurtoses cancel, later terms of the series take over.
             let later = 0.5 * kurtosis(groups).max(kurtosis(values));
             variance += own;
-            third += scale * scale.sqrt() * groups.cubes * values.cubes * n * (n - 1.0).sqrt()
-                / (n - 2.0).max(1.0);
+            third +=
+                scale * scale.sqrt() * groups.sums.cubes * values.sums.cubes * n * (n - 1.0).sqrt()
+                    / (n - 2.0).max(1.0);
             // The part of the statistic that is not linear adds up to 2.4 / n, as for Kendall's τ.
             fourth += own * own * linear.abs().max((linear + 2.4).abs()).max(later) / (n - 1.0);
             if stratum.ties.any() {
                 jump = jump.max(groups.jump_with(values, n));
-                noise += groups.squares * values.run * (values.run * values.run - 1.0)
+                noise += groups.sums.squares * values.run * (values.run * values.run - 1.0)
                     / (3.0 * n * n * n);
             }
         }

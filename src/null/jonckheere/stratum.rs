@@ -4,7 +4,7 @@
 //! statistic less twice its mean. Reversing the groups negates it, so only upper tails are needed.
 
 use super::Margins;
-use crate::null::counting::{corner_cells, factorial};
+use crate::null::counting::{chance_of_table, corner_cells};
 use crate::null::lattice::gcd;
 use crate::null::saddlepoint::Spread;
 use crate::null::sides::Side;
@@ -171,10 +171,12 @@ impl<'a> Stratum<'a> {
     /// The probability that one copy has its greatest S.
     pub fn chance_of_highest(&self) -> Wide {
         let blocks = self.ties.blocks().iter().map(|block| block.size);
-        let orders = blocks.chain(self.sizes.iter().copied()).map(factorial);
-        let ways = orders.fold(Wide::ONE, |ways, orders| ways * orders);
-        let cells = self.tied_cells(self.sizes.iter().copied());
-        cells.fold(ways, |ways, count| ways / factorial(count)) / factorial(self.n())
+        let groups = self.sizes.iter().copied();
+        chance_of_table(
+            self.n(),
+            blocks.chain(groups.clone()),
+            self.tied_cells(groups),
+        )
     }
 }
 

@@ -32,6 +32,29 @@ impl PowerSums {
         sums
     }
 
+    /// Sums over the ranks 1 to `n`.
+    #[inline(always)]
+    pub fn of_ranks(n: f64) -> Self {
+        let squares = n * (n * n - 1.0) / 12.0;
+        Self {
+            n,
+            total: n * f64::midpoint(n, 1.0),
+            squares,
+            cubes: 0.0,
+            fourths: squares * (3.0 * n * n - 7.0) * 0.05,
+        }
+    }
+
+    /// Replaces the `size` ranks that follow the first `start` by their midrank.
+    #[inline(always)]
+    pub fn tie(&mut self, start: u32, size: u32) {
+        let lost = Self::of_ranks(size.into());
+        let centre = f64::from(start) + (lost.n - self.n) / 2.0;
+        self.squares -= lost.squares;
+        self.cubes -= 3.0 * centre * lost.squares;
+        self.fourths -= 6.0 * centre * centre * lost.squares + lost.fourths;
+    }
+
     pub(super) fn of_both(stratum: Stratum) -> [Self; 2] {
         [stratum.values, stratum.groups].map(|side| Self::of(side.iter().copied()))
     }

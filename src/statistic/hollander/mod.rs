@@ -7,12 +7,13 @@ use std::hint::select_unpredictable;
 
 use self::differences::Difference;
 use super::mixed::BlockPart;
-use super::sums::{Antisymmetric, group_balances, scored_groups};
+use super::sums::{Antisymmetric, scored_groups};
 use super::tails::Projection;
 use super::{Layout, Moments, Observed, Preparation, Prepared, Profile, Statistic};
 use crate::design::Design;
 use crate::evaluate::{Context, Method};
 use crate::null::PValue;
+use crate::null::counting::balances;
 use crate::null::linear::{LinearSum, Scored};
 use crate::rank::{Sample, Ties};
 use crate::{Result, refuse};
@@ -187,10 +188,7 @@ impl BlockPart for Hollander {
                 score: scale * row / k as f64,
                 count: 1,
             });
-            sum.push(
-                values,
-                scored_groups(&block.sizes, group_balances(&block.sizes)),
-            );
+            sum.push(values, scored_groups(&block.sizes, balances(&block.sizes)));
         }
         let products = rows.iter().map(|row| row * row).sum::<f64>() - squares;
         let groups = Antisymmetric::of_signs(&Ties::none(k));

@@ -3,6 +3,7 @@
 //! S is quadratic in the cells. The table is tilted along S's gradient at its own expected cells,
 //! which finds the likeliest way to reach a score, however far out.
 
+use crate::null::counting::balances;
 use crate::null::jonckheere::stratum::Stratum;
 use crate::null::saddlepoint::{Spread, TiltedTable};
 use crate::null::sides::Side;
@@ -68,15 +69,6 @@ fn merge(classes: &[u32], other: impl Iterator<Item = u32> + Clone, slack: f64) 
     bins
 }
 
-/// Each class's score with all the samples: those below it less those above.
-fn leads(sizes: &[u32]) -> impl Iterator<Item = f64> + Clone + '_ {
-    let n = f64::from(sizes.iter().sum::<u32>());
-    sizes.iter().scan(-n, |score, &size| {
-        *score += 2.0 * f64::from(size);
-        Some(*score - f64::from(size))
-    })
-}
-
 /// The gradient of S, which is each cell's score with all the others, and S itself.
 fn rescore(cells: &[f64], columns: usize, gradient: &mut [f64]) -> f64 {
     let mut rows_lead = vec![0.0; columns];
@@ -117,7 +109,7 @@ pub fn table(stratum: &Stratum, side: Side, slack: f64) -> (TiltedTable, Spread)
     if rows.len() < columns.len() {
         std::mem::swap(&mut rows, &mut columns);
     }
-    let (row_leads, column_leads) = (leads(&rows), leads(&columns));
+    let (row_leads, column_leads) = (balances(&rows), balances(&columns));
     let scores = row_leads.flat_map(|row| {
         column_leads
             .clone()
@@ -133,7 +125,7 @@ pub fn table(stratum: &Stratum, side: Side, slack: f64) -> (TiltedTable, Spread)
     );
 
     let squares = |sizes| {
-        leads(sizes)
+        balances(sizes)
             .zip(sizes)
             .map(|(lead, &size)| f64::from(size) * lead * lead)
             .sum::<f64>()
