@@ -55,6 +55,13 @@ impl Wide {
         Self::normalised((ln - scale * LN_BASE).exp(), scale as i32)
     }
 
+    /// This value times 2 to the power `times`.
+    #[inline]
+    pub fn doubled(self, times: usize) -> Self {
+        let (scales, rest) = (times as i32 / BITS, times as i32 % BITS);
+        Self::normalised(self.mantissa * power_of_two(rest), self.scale + scales)
+    }
+
     /// The natural logarithm.
     pub fn ln(self) -> f64 {
         self.mantissa.ln() + f64::from(self.scale) * LN_BASE
@@ -148,6 +155,7 @@ mod tests {
         let tiny = Wide::ONE / factorial;
         assert!(((tiny + tiny).probability().ln() + expected - LN_2).abs() < 1e-9);
         assert!(((Wide::from_ln(expected) * tiny).to_f64() - 1.0).abs() < 1e-9);
+        assert!((tiny.doubled(1500).ln() + expected - 1500.0 * LN_2).abs() < 1e-9);
         assert_eq!(tiny + Wide::ONE, Wide::ONE);
         assert_eq!(tiny * Wide::ZERO + tiny, tiny);
         assert!(Wide::ZERO < tiny && tiny < Wide::ONE);

@@ -16,7 +16,7 @@ use crate::workers::Control;
 
 /// With at most this many samples outside the largest group, a tail has a closed form.
 pub const FEW_CARRIERS: u32 = 6;
-const MAX_LIMBS: f64 = 8e6;
+const MAX_LIMBS: f64 = 1.6e7;
 
 /// The number of samples outside the largest group.
 pub fn carriers(sizes: &[u32]) -> u32 {
@@ -35,7 +35,7 @@ fn factors(sizes: &[u32]) -> impl Iterator<Item = (usize, usize)> + '_ {
 }
 
 fn limbs_for(ln_count: f64) -> usize {
-    (ln_count / LN_2 + 1.0) as usize / 128 + 1
+    (ln_count / LN_2 + 1.0) as usize / 64 + 1
 }
 
 /// The cost of [`counts`].
@@ -45,15 +45,15 @@ pub fn cost(sizes: &[u32], degree: u64) -> f64 {
     if terms * limbs > MAX_LIMBS {
         return f64::INFINITY;
     }
-    steps * (40.0 + terms * (4.0 + 4.0 * limbs))
+    steps * (40.0 + terms * (4.0 + 4.0 * (limbs / 2.0).ceil()))
 }
 
 /// The numbers of arrangements with 0 to `degree` discordant pairs.
 ///
-/// The recurrence cancels far beyond what floats hold, so it runs on whole numbers of 128-bit limbs.
+/// The recurrence cancels far beyond what floats hold, so it runs on whole numbers of 64-bit limbs.
 pub fn counts(sizes: &[u32], degree: usize, control: &Control) -> Result<Vec<Wide>> {
     let width = limbs_for(multinomial(sizes).ln());
-    let mut series = vec![0_u128; (degree + 1) * width];
+    let mut series = vec![0_u64; (degree + 1) * width];
     series[0] = 1;
     // The product so far has the degree `top`, and is known up to `reach`.
     let (mut top, mut reach, mut ln_total) = (0, 0, 0.0);
@@ -73,21 +73,30 @@ pub fn counts(sizes: &[u32], degree: usize, control: &Control) -> Result<Vec<Wid
             (1, _) => apply_factor(terms, (1, 1), above, below),
             (2, 1) => apply_factor(terms, (2, 1), above, below),
             (2, _) => apply_factor(terms, (2, 2), above, below),
+            (3, 1) => apply_factor(terms, (3, 1), above, below),
+            (3, 2) => apply_factor(terms, (3, 2), above, below),
+            (3, _) => apply_factor(terms, (3, 3), above, below),
+            (4, _) => apply_factor(terms, (4, 4), above, below),
             limbs => apply_factor(terms, limbs, above, below),
         }
     }
     mirror(&mut series, width, top, reach + 1..=degree);
-    let half_limb = 2_f64.powi(64);
-    let base = Wide::from(half_limb * half_limb);
-    let push = |sum: Wide, &limb: &u128| {
-        sum * base + Wide::from((limb >> 64) as u64 as f64 * half_limb + limb as u64 as f64)
-    };
-    let value = |limbs: &[u128]| limbs.iter().rev().fold(Wide::ZERO, push);
-    Ok(series.chunks_exact(width).map(value).collect())
+    Ok(series.chunks_exact(width).map(rounded).collect())
+}
+
+/// The value of some limbs, of which only the top two can reach a float's digits.
+fn rounded(limbs: &[u64]) -> Wide {
+    const BASE: f64 = (1_u128 << 64) as f64;
+    match limbs.iter().rposition(|&limb| limb != 0) {
+        None | Some(0) => Wide::from(limbs[0] as f64),
+        Some(top) => {
+            Wide::from(limbs[top] as f64 * BASE + limbs[top - 1] as f64).doubled(64 * (top - 1))
+        }
+    }
 }
 
 /// Fills in some `powers` of a symmetric polynomial of degree `top` from its lower half.
-fn mirror(series: &mut [u128], width: usize, top: usize, powers: RangeInclusive<usize>) {
+fn mirror(series: &mut [u64], width: usize, top: usize, powers: RangeInclusive<usize>) {
     for power in powers.take_while(|&power| power <= top) {
         let source = (top - power) * width;
         series.copy_within(source..source + width, power * width);
@@ -96,7 +105,7 @@ fn mirror(series: &mut [u128], width: usize, top: usize, powers: RangeInclusive<
 
 /// Multiplies by (1 − q^above) / (1 − q^below). A term has `width` limbs, of which `used` matter.
 #[inline(always)]
-fn apply_factor(terms: &mut [u128], limbs: (usize, usize), above: usize, below: usize) {
+fn apply_factor(terms: &mut [u64], limbs: (usize, usize), above: usize, below: usize) {
     let (width, n_terms) = (limbs.0, terms.len() / limbs.0);
     for start in (above..n_terms).step_by(above).rev() {
         let (earlier, later) = terms[(start - above) * width..].split_at_mut(above * width);
@@ -110,15 +119,11 @@ fn apply_factor(terms: &mut [u128], limbs: (usize, usize), above: usize, below: 
 
 /// Adds each of `others` to its term, or subtracts it.
 #[inline(always)]
-fn combine<const SUBTRACT: bool>(
-    terms: &mut [u128],
-    others: &[u128],
-    (width, used): (usize, usize),
-) {
+fn combine<const SUBTRACT: bool>(terms: &mut [u64], others: &[u64], (width, used): (usize, usize)) {
     let step = if SUBTRACT {
-        u128::overflowing_sub
+        u64::overflowing_sub
     } else {
-        u128::overflowing_add
+        u64::overflowing_add
     };
     for (term, other) in terms
         .chunks_exact_mut(width)
@@ -127,7 +132,7 @@ fn combine<const SUBTRACT: bool>(
         let mut carry = false;
         for (limb, &other) in term[..used].iter_mut().zip(other) {
             let (sum, first) = step(*limb, other);
-            let (sum, second) = step(sum, u128::from(carry));
+            let (sum, second) = step(sum, u64::from(carry));
             (*limb, carry) = (sum, first | second);
         }
     }
