@@ -85,6 +85,7 @@ def test_family_can_be_a_label_and_tell_samples_apart(saved):
         ("id,y\na,1\n,2\n", "row 2 has no sample ID"),
         ("1.5 2.5\n3.5 4.5\n", "looks like data"),
         ("f a\nf b 1\nf c 2\nf d 3\n", "one cell fewer"),
+        ("id,y\n", "a header but no rows"),
         ("id\na\nb\n", "no column besides its IDs"),
         (QTLTOOLS_BED.replace("\t07\t", "\t7\t"), "duplicate sample IDs: '7'"),
         (QTLTOOLS_BED.replace("g2", "g1"), "duplicate trait names: 'g1'"),
@@ -186,6 +187,7 @@ def test_feature_names(saved):
     ("content", "message"),
     [
         ("gene,x,y\ng,1,2\n", "no column named after a sample.*'x'.*'a'"),
+        ("gene,a,b\n", "a header but no rows"),
         ("gene,a,a\ng,1,2\n", "duplicate column names: 'a'"),
         ("gene,a,b\ng,1,low\nh,2,high\n", "column 'b', row 1"),
     ],

@@ -100,6 +100,17 @@ def test_samples_without_covariates_are_left_out_and_named():
         assert rt.scan(TRAITS, CALLS, covariates=COVARIATES[2:]).n_samples == N - 2
 
 
+def test_a_category_of_one_sample_is_named():
+    mistyped = COVARIATES.with_columns(COVARIATES["site"].clone().scatter(3, "a."))
+    with pytest.warns(rt.RanktrendWarning, match=r"'site' has a single sample in 'a\.'"):
+        assert rt.scan(TRAITS, CALLS, covariates=mistyped).n_samples == N
+
+
+def test_a_covariate_without_values_is_named():
+    with pytest.raises(rt.InputError, match="no values in 'weight'"):
+        rt.scan(TRAITS, CALLS, covariates=COVARIATES.with_columns(weight=np.nan))
+
+
 def test_breaking_heavy_ties_warns():
     traits = TRAITS.with_columns(c=pl.col("c").clip(lower_bound=10.5))
     with pytest.warns(rt.RanktrendWarning, match=r"heavy ties in 1 trait \('c'\)"):

@@ -130,6 +130,13 @@ def open_samples(
         _leave_out(sample_of_row, blocks == NO_CODE, ids, "no block")
     if adjusting:
         lacking = [distinct_labels(each, "covariates").codes == NO_CODE for each in adjusting]
+        if blank := [
+            each.name for each, rows in zip(adjusting, lacking, strict=True) if rows.all()
+        ]:
+            raise InputError(
+                f"`covariates=` has no values in {examples(blank)} for these samples; fill in or "
+                "remove each such column"
+            )
         _leave_out(sample_of_row, np.any(lacking, axis=0), ids, "a missing covariate")
 
     features = table.wide.keep_features(columns, table.reserved)

@@ -41,6 +41,12 @@ def design_matrix(covariates: Sequence[pl.Series]) -> tuple[Floats, list[str]]:
                 f"values in {len(covariate):,} samples; name it in `sample_id=` if it holds IDs, "
                 "or else convert or remove it"
             )
+        sizes = np.bincount(labels.codes, minlength=len(labels.levels))
+        if lone := [level for level, size in zip(labels.levels, sizes, strict=True) if size == 1]:
+            warn(
+                f"the covariate {covariate.name!r} has a single sample in {examples(lone)}, whose "
+                "residuals are then all 0; correct the spelling, or merge rare categories"
+            )
         # A single level stays, to be reported as collinear.
         for code in range(min(1, len(labels.levels) - 1), len(labels.levels)):
             columns.append(labels.codes == code)

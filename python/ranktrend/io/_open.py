@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 from ranktrend._checks import thread_count
 from ranktrend.errors import InputError, InputTypeError
@@ -34,7 +35,13 @@ def open_table(
     file: FilePath, options: ReadOptions | None, known_names: Iterable[str], threads: int | None
 ) -> Source:
     """Open a table. A pipe is read once; any of `known_names` marks a line as the header."""
-    path, options, threads = as_path(file), checked(options), thread_count(threads)
+    source = _open(as_path(file), checked(options), known_names, thread_count(threads))
+    if not source.rows:
+        raise InputError(f"{source.path} is empty: it has a header but no rows; save it again")
+    return source
+
+
+def _open(path: Path, options: ReadOptions, known_names: Iterable[str], threads: int) -> Source:
     with naming(path):
         start = b""
         if path.is_file():
