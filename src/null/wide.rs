@@ -56,6 +56,7 @@ impl Wide {
     }
 
     /// This value times 2 to the power `times`.
+    #[must_use]
     #[inline]
     pub fn doubled(self, times: usize) -> Self {
         let (scales, rest) = (times as i32 / BITS, times as i32 % BITS);
