@@ -14,11 +14,11 @@ test: lint
 	cargo test --locked
 	$(BIN)/pytest
 
-# The newest SciPy, pandas and PyArrow need a newer NumPy, so pip picks older ones.
+# PyArrow 26 needs NumPy 2 and does not tell pip so.
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/pip install --quiet 'pip>=25.1'
-	$(LOWEST)/bin/pip install --quiet --group dev --editable '.[all]' $(LOWEST_VERSIONS)
+	$(LOWEST)/bin/pip install --quiet --group dev --editable '.[all]' $(LOWEST_VERSIONS) 'pyarrow<26'
 	$(LOWEST)/bin/pytest
 
 test-install:
